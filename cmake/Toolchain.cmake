@@ -1,0 +1,29 @@
+# Compiler settings for every target.
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+option(CW_WERROR "Treat warnings as errors" OFF)
+set(CW_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thread")
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64)
+add_compile_options(-Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2
+                    -Wno-format-truncation -fno-math-errno -fopenmp-simd
+                    -fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)
+if(CW_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(CW_SANITIZE)
+  add_compile_options(-fsanitize=${CW_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer
+                      -O2 -g1 -UNDEBUG)
+  add_link_options(-fsanitize=${CW_SANITIZE})
+endif()
+
+include_directories(include src .)
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)

@@ -1,0 +1,19 @@
+/* What a driver offers to source.c, which adds selection, sorting and pacing. */
+#pragma once
+
+#include "drivers/source.h"
+
+typedef struct cw_driver {
+    const char *scheme;
+    /* `address` is the URI after "scheme:". *kind says what the source is when it is not paced. */
+    cw_status (*open)(const char *address, cw_config *settings, const cw_monitor *monitor,
+                      void **state, cw_source_kind *kind, cw_error *err);
+    /* Fills a cleared block, within about 0.1 s. A gap can only precede a block, so a driver that
+     * meets one ends the block there. */
+    cw_status (*read)(void *state, cw_block *block, bool *ended, cw_error *err);
+    void (*close)(void *state);
+    /* Stands in for a detector: paced in real time, and so live, unless `speed` is max. */
+    bool imitates_device;
+} cw_driver;
+
+extern const cw_driver cw_driver_sim;

@@ -1,0 +1,54 @@
+/* The simulated experiment: a quantum system, and the detectors that watch it. */
+#pragma once
+
+#include "core/config.h"
+#include "core/monitor.h"
+
+#define CW_MAX_DETECTORS 8
+
+/* A checked description, which never changes, so threads may share it. */
+typedef struct cw_experiment cw_experiment;
+
+/* Reads and checks [model], [detector] and the sections of a user's own system, and that every key
+ * of [infer] is a parameter. A parameter under [infer] needs no value of its own. */
+cw_status cw_experiment_create(cw_config *config, cw_experiment **out, cw_error *err);
+void cw_experiment_destroy(cw_experiment *experiment);
+
+double cw_experiment_time_unit_s(const cw_experiment *experiment);
+
+/* Clicks carry channels from 0 to this number less one. */
+size_t cw_experiment_detectors(const cw_experiment *experiment);
+
+/* Whether `value` is a natural end of the parameter's range, as 0 and 1 are for an efficiency, or
+ * a point of symmetry, as 0 is for the atom's detuning. */
+bool cw_experiment_is_limit(const cw_experiment *experiment, const char *name, double value);
+
+/* A value, in model units, that overrides the configuration's. */
+typedef struct cw_assignment {
+    const char *name;
+    double value;
+} cw_assignment;
+
+/* One trajectory, for one thread. The same values, seed and stream give the same clicks, however
+ * the reads are cut. */
+typedef struct cw_sim cw_sim;
+
+typedef enum cw_start {
+    CW_START_STATIONARY, /* in the steady state, just after a click */
+    CW_START_INITIAL,    /* in the model's initial state, as in the paper */
+} cw_start;
+
+/* The experiment must outlive the simulation. Call cw_sim_start before reading. */
+cw_status cw_sim_create(const cw_experiment *experiment, const cw_assignment *values, size_t count,
+                        uint64_t seed, uint64_t stream, cw_sim **out, cw_error *err);
+void cw_sim_destroy(cw_sim *sim);
+
+/* Starts a new record, with the clock at 0: the first waiting time is the first click's time. */
+cw_status cw_sim_start(cw_sim *sim, cw_start start, cw_error *err);
+
+/* The next `count` clicks, in time order. Fails if the light goes out for good or the clock would
+ * overflow. */
+cw_status cw_sim_read(cw_sim *sim, int64_t *time_ps, int16_t *channel, size_t count, cw_error *err);
+
+/* Whether the truncation has held so far. If not, `warning` names the mode and the cure. */
+bool cw_sim_truncation_holds(const cw_sim *sim, cw_error *warning);

@@ -1,0 +1,18 @@
+/* How long work talks to whoever started it. The monitor, and each of its members, may be NULL.
+ * Callbacks may come from any thread. */
+#pragma once
+
+#include <stdatomic.h>
+#include <stdbool.h>
+
+typedef struct cw_monitor {
+    void (*warn)(void *user, const char *message);
+    void (*progress)(void *user, const char *stage, double fraction);
+    const atomic_bool *stop; /* set to ask for a clean end */
+    void *user;
+} cw_monitor;
+
+__attribute__((format(printf, 2, 3))) void cw_warn(const cw_monitor *monitor, const char *format,
+                                                   ...);
+void cw_progress(const cw_monitor *monitor, const char *stage, double fraction);
+bool cw_stopped(const cw_monitor *monitor);

@@ -1,0 +1,28 @@
+/* The few helpers that C lacks. */
+#pragma once
+
+#include <stdint.h>
+#include <time.h>
+
+#define CW_COUNT(array) (sizeof(array) / sizeof((array)[0]))
+
+/* These evaluate their arguments twice. */
+#define CW_MIN(a, b) ((a) < (b) ? (a) : (b))
+#define CW_MAX(a, b) ((a) > (b) ? (a) : (b))
+#define CW_CLAMP(x, low, high) CW_MIN(CW_MAX(x, low), high)
+
+/* Compiles a function whose loops vectorise for AVX2 as well; the loader picks. ThreadSanitizer
+ * cannot start a program that makes this choice before the sanitizer itself is ready. */
+#if defined(__x86_64__) && !defined(__clang__) && !defined(__SANITIZE_THREAD__)
+#define CW_VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default")))
+#else
+#define CW_VECTORISED
+#endif
+
+/* Nanoseconds on a clock that never steps. */
+static inline int64_t cw_now_ns(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * INT64_C(1000000000) + now.tv_nsec;
+}
