@@ -1,0 +1,5 @@
+pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET GLOBAL libxxhash)
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+if(sources)
+  cw_module(cw_pipeline ${sources} USES PkgConfig::XXHASH)
+endif()

@@ -1,0 +1,33 @@
+/* A posterior as the JSON message of docs/messages.md. */
+#pragma once
+
+#include "core/error.h"
+#include "publish/text.h"
+
+#include <clickwise/posterior.h>
+
+#include <stdio.h>
+
+/* When a message left, for consumers that live in real time. */
+typedef struct cw_stamp {
+    int64_t wall_ns; /* since 1970 */
+    int64_t age_ns;  /* since the newest click entered the ring */
+} cw_stamp;
+
+typedef enum cw_detail {
+    CW_DETAIL_ESTIMATE,  /* the few numbers that a controller needs */
+    CW_DETAIL_POSTERIOR, /* with grids, probabilities and peaks */
+    CW_DETAIL_JOINT,     /* and, with several unknowns, the joint posterior */
+} cw_detail;
+
+/* "ok", "warming", ... */
+const char *cw_verdict_name(cw_verdict verdict);
+
+/* Appends one JSON object. `stamp` and the posterior's `mode` may be NULL, and are then left out.
+ */
+void cw_json_posterior(cw_text *text, const cw_posterior *posterior, cw_detail detail,
+                       const cw_stamp *stamp);
+
+/* Prints the message as one line, without a stamp and without flushing. A reader that has closed
+ * its end of a pipe gives CW_ERR_CANCELLED. */
+cw_status cw_json_print(FILE *out, const cw_posterior *posterior, bool joint, cw_error *err);

@@ -1,0 +1,2 @@
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
+cw_test(message_text USES PkgConfig::JANSSON)
