@@ -13,7 +13,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
 add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64)
 add_compile_options(-Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2
-                    -Wno-format-truncation -fno-math-errno -fopenmp-simd
+                    -Wno-format-truncation -fno-math-errno -fno-trapping-math -fopenmp-simd
                     -fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)
 if(CW_WERROR)
   add_compile_options(-Werror)

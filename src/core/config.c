@@ -2,7 +2,6 @@
 
 #include "core/util.h"
 
-#include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -85,15 +84,6 @@ cw_status cw_config_put(cw_config *config, const char *section, const char *key,
     return CW_OK;
 }
 
-static char *trimmed(char *text)
-{
-    while (isspace((unsigned char)*text))
-        text++;
-    for (size_t n = strlen(text); n > 0 && isspace((unsigned char)text[n - 1]); n--)
-        text[n - 1] = '\0';
-    return text;
-}
-
 cw_status cw_config_assign(cw_config *config, const char *assignment, const char *default_section,
                            const char *origin, cw_error *err)
 {
@@ -108,8 +98,8 @@ cw_status cw_config_assign(cw_config *config, const char *assignment, const char
     if (dot)
         *dot = '\0';
     const cw_status status =
-        cw_config_put(config, dot ? trimmed(copy) : default_section, trimmed(dot ? dot + 1 : copy),
-                      trimmed(copy + key_length + 1), origin, err);
+        cw_config_put(config, dot ? cw_trim(copy) : default_section, cw_trim(dot ? dot + 1 : copy),
+                      cw_trim(copy + key_length + 1), origin, err);
     free(copy);
     return status;
 }

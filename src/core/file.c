@@ -18,6 +18,15 @@ void cw_file_explain(cw_error *err, const char *path, const char *verb)
     cw_error_set(err, "%s: cannot %s: %s; %s", path, verb, strerror(code), cure);
 }
 
+char *cw_path_beside(const char *other, const char *name)
+{
+    const char *slash = other && name[0] != '/' ? strrchr(other, '/') : NULL;
+    if (!slash)
+        return strdup(name);
+    char *path;
+    return asprintf(&path, "%.*s/%s", (int)(slash - other), other, name) < 0 ? NULL : path;
+}
+
 /* Grows as it goes, since a pipe does not know its size. */
 static cw_status read_all(FILE *file, const char *path, size_t limit, char **bytes, size_t *size,
                           cw_error *err)

@@ -9,6 +9,10 @@
 void cw_file_explain(cw_error *err, const char *path, const char *verb);
 #define CW_FILE_FAIL(err, path, verb) (cw_file_explain((err), (path), (verb)), CW_ERR_IO)
 
+/* `name` as meant inside the file `other`, which may be NULL: relative to that file's folder. The
+ * caller frees it; NULL if memory ran out. */
+char *cw_path_beside(const char *other, const char *name);
+
 /* The caller frees *bytes, which has a NUL after its *size bytes. */
 cw_status cw_file_read(const char *path, size_t limit, char **bytes, size_t *size, cw_error *err);
 

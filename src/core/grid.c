@@ -46,10 +46,8 @@ cw_status cw_grid_add_axis(cw_grid *grid, const char *name, const double *values
 
 static cw_status parse_end(char *text, double time_unit_s, double *out, cw_error *err)
 {
-    for (size_t n = strlen(text); n > 0 && strchr(" \t", text[n - 1]); n--)
-        text[n - 1] = '\0';
     cw_quantity end;
-    CW_TRY(cw_parse_quantity(text, &end, err));
+    CW_TRY(cw_parse_quantity(cw_trim(text), &end, err));
     *out = cw_in_model_units(end, time_unit_s);
     return CW_OK;
 }
@@ -130,12 +128,12 @@ double cw_axis_width(const cw_axis *axis, size_t index)
     return (axis->values[above] - axis->values[below]) / (double)(above - below);
 }
 
-size_t cw_axis_interval(const cw_axis *axis, double x)
+size_t cw_interval(const double *values, size_t count, double x)
 {
-    size_t low = 0, high = axis->points - 1;
+    size_t low = 0, high = count - 1;
     while (high - low > 1) {
         const size_t middle = (low + high) / 2;
-        if (axis->values[middle] <= x)
+        if (values[middle] <= x)
             low = middle;
         else
             high = middle;

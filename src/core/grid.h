@@ -45,5 +45,5 @@ cw_status cw_grid_find(const cw_grid *grid, const char *name, size_t *axis, cw_e
 /* The stretch of the axis that a point stands for. On an even axis all are equal, ends too. */
 double cw_axis_width(const cw_axis *axis, size_t index);
 
-/* The index i, at most points - 2, of the interval [values[i], values[i+1]) nearest to x. */
-size_t cw_axis_interval(const cw_axis *axis, double x);
+/* The index i, at most count - 2, of the interval [values[i], values[i+1]) nearest to x. */
+size_t cw_interval(const double *values, size_t count, double x);

@@ -1,0 +1,46 @@
+#include "core/fast_math.h"
+
+#include "core/util.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Written out because the compiler cannot vectorise a call to libm. */
+static inline double exp_negative(double x)
+{
+    const double rounder = 0x1.8p52 + 1023;
+    /* Adding `rounder` leaves the nearest power of two, with its bias, in the lowest bits. */
+    const double shifted = x * M_LOG2E + rounder;
+    const double r = x - (shifted - rounder) * M_LN2, r2 = r * r;
+    uint64_t bits;
+    memcpy(&bits, &shifted, sizeof bits);
+    bits <<= 52;
+    double power;
+    memcpy(&power, &bits, sizeof power);
+    const double low = (1 + r) + r2 * (1.0 / 2 + r * (1.0 / 6));
+    const double high = (1.0 / 24 + r * (1.0 / 120)) + r2 * (1.0 / 720 + r * (1.0 / 5040));
+    const double value = (low + r2 * r2 * high) * power;
+    return x > -60 ? value : 0;
+}
+
+CW_VECTORISED double cw_largest(const double *values, size_t count)
+{
+    double largest = -INFINITY;
+#pragma omp simd reduction(max : largest)
+    for (size_t i = 0; i < count; i++)
+        largest = CW_MAX(values[i], largest);
+    return largest;
+}
+
+CW_VECTORISED void cw_exp_relative(const double *logs, size_t count, double *out)
+{
+    const double largest = cw_largest(logs, count);
+    if (largest == -INFINITY) {
+        for (size_t i = 0; i < count; i++)
+            out[i] = 1;
+        return;
+    }
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        out[i] = exp_negative(logs[i] - largest);
+}

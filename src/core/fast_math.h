@@ -1,0 +1,10 @@
+/* Vectorised loops over logarithms of weights. */
+#pragma once
+
+#include <stddef.h>
+
+double cw_largest(const double *values, size_t count);
+
+/* out[i] = exp(logs[i] - largest), to a relative 1e-8, and 0 below e^-60. If every logarithm is
+ * -infinity, all are 1. `out` may be `logs`. */
+void cw_exp_relative(const double *logs, size_t count, double *out);
