@@ -6,6 +6,10 @@
 
 #define CW_MAX_DETECTORS 8
 
+/* The simulated clock ends at CW_LAST_PS, after 104 days. */
+#define CW_LAST_PS INT64_C(9000000000000000000)
+#define CW_NEVER INT64_MAX
+
 /* A checked description, which never changes, so threads may share it. */
 typedef struct cw_experiment cw_experiment;
 
@@ -38,6 +42,9 @@ typedef enum cw_start {
     CW_START_INITIAL,    /* in the model's initial state, as in the paper */
 } cw_start;
 
+/* Reads `start` from [library]. */
+cw_status cw_start_from_config(cw_config *config, cw_start *start, cw_error *err);
+
 /* The experiment must outlive the simulation. Call cw_sim_start before reading. */
 cw_status cw_sim_create(const cw_experiment *experiment, const cw_assignment *values, size_t count,
                         uint64_t seed, uint64_t stream, cw_sim **out, cw_error *err);
@@ -49,6 +56,18 @@ cw_status cw_sim_start(cw_sim *sim, cw_start start, cw_error *err);
 /* The next `count` clicks, in time order. Fails if the light goes out for good or the clock would
  * overflow. */
 cw_status cw_sim_read(cw_sim *sim, int64_t *time_ps, int16_t *channel, size_t count, cw_error *err);
+
+/* A piece of a read that never takes long. Writes up to *count clicks, perhaps none, and their
+ * number. The system goes no further than `until_ps`, which may be CW_NEVER. */
+cw_status cw_sim_advance(cw_sim *sim, int64_t until_ps, int64_t *time_ps, int16_t *channel,
+                         size_t *count, cw_error *err);
+
+/* The time that the system has reached, which may be later than the last click read. */
+int64_t cw_sim_now_ps(const cw_sim *sim);
+
+/* Goes on from now, in the same quantum state, with these values over the configuration's. After a
+ * failure nothing has changed. */
+cw_status cw_sim_tune(cw_sim *sim, const cw_assignment *values, size_t count, cw_error *err);
 
 /* Whether the truncation has held so far. If not, `warning` names the mode and the cure. */
 bool cw_sim_truncation_holds(const cw_sim *sim, cw_error *warning);
