@@ -1,4 +1,4 @@
-/* usage: bench_clicks CONFIG CLICKS [KEY=VALUE...]
+/* usage: clicks CONFIG CLICKS [KEY=VALUE...]
  * Simulates, and prints the CPU seconds of the set-up and of the clicks, and clicks per unit time. */
 #include "sim/sim.h"
 
@@ -49,7 +49,7 @@ int main(int argc, char **argv)
     cw_config config = {0};
     cw_experiment *experiment = NULL;
     cw_sim *sim = NULL;
-    cw_error err = {"usage: bench_clicks CONFIG CLICKS [KEY=VALUE...]"};
+    cw_error err = {"usage: clicks CONFIG CLICKS [KEY=VALUE...]"};
     const bool done = argc >= 3 && run(argc, argv, &config, &experiment, &sim, &err) == CW_OK;
     if (!done)
         fprintf(stderr, "%s\n", err.message);
