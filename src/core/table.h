@@ -1,14 +1,14 @@
 /* Small tables of text, such as waiting times, manifests and priors, as people save them. */
 #pragma once
 
-#include "core/error.h"
+#include "core/table_cells.h"
 
 #include <stddef.h>
 
 typedef struct cw_row {
     size_t line; /* in the file, from 1 */
     size_t cells;
-    char **cell; /* UTF-8, trimmed and unquoted; numbers have a decimal point */
+    char **cell; /* UTF-8, trimmed and unquoted; read numbers with cw_table_number */
 } cw_row;
 
 /* Empty rows, comments, title lines and trailing empty cells are gone. Rows may differ in length.
@@ -18,9 +18,11 @@ typedef struct cw_table {
     cw_row header; /* no cells if the table starts with numbers */
     size_t rows;
     cw_row *row;
+    char *text; /* what the cells point into */
+    cw_marks marks;
 } cw_table;
 
-/* "-" is standard input. */
+/* "-" is standard input. A table without rows is refused. */
 cw_status cw_table_read(cw_table *table, const char *path, cw_error *err);
 void cw_table_free(cw_table *table);
 
