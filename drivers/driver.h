@@ -1,7 +1,11 @@
 /* What a driver offers to source.c, which adds selection, sorting and pacing. */
 #pragma once
 
+#include "drivers/formats/format.h"
 #include "drivers/source.h"
+
+/* How long a driver waits for clicks before it returns with none. */
+#define CW_WAIT_MS 50
 
 typedef struct cw_driver {
     const char *scheme;
@@ -11,9 +15,15 @@ typedef struct cw_driver {
     /* Fills a cleared block, within about 0.1 s. A gap can only precede a block, so a driver that
      * meets one ends the block there. */
     cw_status (*read)(void *state, cw_block *block, bool *ended, cw_error *err);
+    /* Optional. */
+    const cw_facts *(*facts)(const void *state);
     void (*close)(void *state);
     /* Stands in for a detector: paced in real time, and so live, unless `speed` is max. */
     bool imitates_device;
 } cw_driver;
 
-extern const cw_driver cw_driver_sim;
+extern const cw_driver cw_driver_file, cw_driver_sim;
+
+/* The driver for a URI, and the address to open it with. A URI with no known scheme is a path. */
+cw_status cw_driver_find(const char *uri, const cw_driver **driver, const char **address,
+                         cw_error *err);

@@ -1,0 +1,143 @@
+/* A format turns bytes into clicks, so a device and its recording share one decoder.
+ *
+ * Input may be cut anywhere: a format takes whole records, and meets the rest again with more
+ * bytes behind it. Clicks come out in the order stored, with the channel numbers stored. */
+#pragma once
+
+#include "core/block.h"
+#include "core/config.h"
+#include "core/encoding.h"
+#include "core/monitor.h"
+#include "drivers/formats/tick.h"
+
+#include <string.h>
+
+_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "records are loaded as they lie");
+
+/* No click has this channel. In a .npy file it marks a gap. */
+#define CW_GAP_CHANNEL INT16_MIN
+
+typedef struct cw_format cw_format;
+
+/* What the user, or a device, says about bytes that do not describe themselves. */
+typedef struct cw_hints {
+    const cw_format *format; /* NULL to go by the first bytes */
+    double unit_ps;          /* 0 if not given */
+    double period_ps;        /* of the sync or reference pulses; 0 if not given */
+    int sync_as;             /* the channel for events on a T2 sync input, or -1 to drop them */
+    char columns[128];
+} cw_hints;
+
+/* Reads format, unit, period, sync_as and columns from [run]. */
+cw_status cw_hints_read(cw_config *settings, cw_hints *hints, cw_error *err);
+
+/* What decoding has shown, beside the clicks. */
+typedef struct cw_facts {
+    char format[96];
+    double tick_ps;
+    double period_ps; /* 0 unless times count from sync pulses */
+    uint64_t markers, syncs;
+} cw_facts;
+
+typedef struct cw_decoder {
+    const cw_format *format;
+    void *state; /* the format's, zeroed at first */
+    cw_hints hints;
+    const char *name; /* for messages; borrowed */
+    int file;         /* the descriptor if the bytes are a whole regular file, else -1 */
+    const cw_monitor *monitor;
+    cw_facts facts;
+    cw_tick tick;      /* scales the times that the format gives; 1 ps at first */
+    uint64_t skip;     /* bytes to pass over before the format is called again */
+    uint64_t reported; /* clicks that a device says it dropped, for the next gap to carry */
+    bool started;      /* the header is behind us */
+    bool finished;     /* the format wants no more bytes */
+} cw_decoder;
+
+struct cw_format {
+    const char *name; /* for --format */
+    size_t state_size;
+    int variant; /* for formats that share their functions */
+    /* Optional: whether these first bytes are this format's. */
+    bool (*probe)(const uint8_t *head, size_t size);
+    bool signature_optional; /* so that --format can overrule the probe */
+    /* Takes what it can of the header, and sets `started` at its end. */
+    cw_status (*start)(cw_decoder *d, cw_bytes *in, cw_error *err);
+    /* Fills a cleared block, and leaves it clear only for want of bytes. */
+    cw_status (*decode)(cw_decoder *d, cw_bytes *in, cw_block *block, cw_error *err);
+    /* Optional: warns of anything amiss after the last record. */
+    void (*finish)(cw_decoder *d);
+    /* Optional: frees what the state points to. */
+    void (*release)(cw_decoder *d);
+};
+
+/* registry.c. The list ends with NULL. */
+extern const cw_format *const cw_formats[];
+const cw_format *cw_format_named(const char *name);
+/* Picks the format for these first bytes, or says what they are and what to do. */
+cw_status cw_format_recognise(const cw_decoder *d, const cw_bytes *head, const cw_format **out,
+                              cw_error *err);
+
+/* decoder.c: for whoever has the bytes. Errors name the input. */
+void cw_decoder_init(cw_decoder *d, const cw_hints *hints, const char *name, int file,
+                     const cw_monitor *monitor);
+cw_status cw_decoder_start(cw_decoder *d, cw_bytes *in, cw_error *err);
+cw_status cw_decoder_decode(cw_decoder *d, cw_bytes *in, cw_block *block, cw_error *err);
+void cw_decoder_finish(cw_decoder *d, const cw_bytes *in);
+void cw_decoder_free(cw_decoder *d);
+
+/* decoder.c: for formats. */
+cw_status cw_decoder_use(cw_decoder *d, const cw_format *format, cw_error *err);
+/* Ends the header, for a format whose times are counts of this tick. */
+cw_status cw_decoder_begin(cw_decoder *d, const char *description, double tick_ps, cw_error *err);
+/* Whether the first bytes are plain text. */
+bool cw_looks_like_text(const uint8_t *head, size_t size);
+
+/* Marks a gap. A gap can only precede a block, so this returns false if the block has clicks; the
+ * format then leaves the record for the next call. */
+static inline bool cw_block_break(cw_block *block, uint64_t lost)
+{
+    if (block->count > 0)
+        return false;
+    block->gap = true;
+    block->lost += lost;
+    return true;
+}
+
+static inline void cw_block_add(cw_block *block, int64_t time, int channel)
+{
+    block->time_ps[block->count] = time;
+    block->channel[block->count++] = (int16_t)channel;
+}
+
+/* Whether a whole record is at hand, and the block has room for the most clicks it can hold. */
+static inline bool cw_can_decode(const cw_bytes *in, size_t record_size, const cw_block *block,
+                                 size_t clicks)
+{
+    return cw_bytes_left(in) >= record_size && block->count + clicks <= CW_BLOCK_CLICKS;
+}
+
+/* A little-endian integer of up to 8 bytes. */
+static inline uint64_t cw_load(const uint8_t *bytes, size_t size)
+{
+    uint64_t value = 0;
+    memcpy(&value, bytes, size);
+    return value;
+}
+
+static inline double cw_load_real(const uint8_t *bytes, size_t size)
+{
+    float narrow;
+    double wide;
+    if (size == sizeof narrow) {
+        memcpy(&narrow, bytes, sizeof narrow);
+        return narrow;
+    }
+    memcpy(&wide, bytes, sizeof wide);
+    return wide;
+}
+
+static inline bool cw_has_signature(const uint8_t *head, size_t size, const char *signature)
+{
+    return size >= strlen(signature) && memcmp(head, signature, strlen(signature)) == 0;
+}

@@ -1,0 +1,199 @@
+/* The four layouts of PicoQuant records, and the formats that are those records with no header. */
+#include "drivers/formats/picoquant.h"
+
+#include "core/util.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum {
+    PICOHARP_T2_WRAP = 210698240, /* neither is a power of two */
+    HYDRAHARP_1_T2_WRAP = 33552000,
+    WORTHWHILE_ROOM = 256,
+};
+
+typedef enum record_kind {
+    CLICK,
+    OVERFLOW,
+    SYNC,
+    MARKER,
+    UNDEFINED,
+} record_kind;
+
+typedef struct record {
+    record_kind kind;
+    unsigned channel; /* or the marker bits */
+    uint64_t ticks;   /* T2 ticks or T3 sync periods; for an overflow, how many it adds */
+    unsigned bins;    /* T3: since the sync pulse */
+} record;
+
+const char *cw_picoquant_device(uint32_t type)
+{
+    static const struct {
+        uint32_t code;
+        const char *name;
+    } devices[] = {{CW_PQ_PICOHARP, "PicoHarp 300"},     {CW_PQ_HYDRAHARP_1, "HydraHarp v1"},
+                   {CW_PQ_HYDRAHARP_2, "HydraHarp v2"},  {CW_PQ_TIMEHARP_N, "TimeHarp 260 N"},
+                   {CW_PQ_TIMEHARP_P, "TimeHarp 260 P"}, {CW_PQ_MULTIHARP, "MultiHarp"}};
+    for (size_t i = 0; i < CW_COUNT(devices); i++)
+        if (type == (devices[i].code | CW_PQ_T2) || type == (devices[i].code | CW_PQ_T3))
+            return devices[i].name;
+    return NULL;
+}
+
+static record picoharp_record(const cw_picoquant *pq, uint32_t word)
+{
+    record r = {CLICK, word >> 28, word & (pq->t3 ? 0xffff : 0xfffffff), word >> 16 & 0xfff};
+    const unsigned markers = pq->t3 ? r.bins : word & 0xf;
+    if (r.channel == 15 && markers == 0)
+        return (record){OVERFLOW, .ticks = pq->t3 ? 65536 : PICOHARP_T2_WRAP};
+    if (r.channel == 15)
+        r.kind = MARKER;
+    else if (r.channel > 4 || (pq->t3 && r.channel == 0))
+        r.kind = UNDEFINED;
+    return r;
+}
+
+static record hydraharp_record(const cw_picoquant *pq, uint32_t word)
+{
+    const uint64_t wrap = pq->t3 ? 1024 : CW_T2_TICKS + 1;
+    record r = {CLICK, word >> 25 & 0x3f, word & (wrap - 1), word >> 10 & 0x7fff};
+    if (word >> 31 == 0)
+        return r;
+    if (r.channel == 63 && pq->counted_overflows)
+        return (record){OVERFLOW, .ticks = wrap * CW_MAX(r.ticks, 1)};
+    if (r.channel == 63)
+        return (record){OVERFLOW, .ticks = pq->t3 ? wrap : HYDRAHARP_1_T2_WRAP};
+    if (r.channel == 0)
+        r.kind = pq->t3 ? UNDEFINED : SYNC;
+    else
+        r.kind = r.channel <= 15 ? MARKER : UNDEFINED;
+    return r;
+}
+
+static bool take_gap_marker(cw_picoquant *pq, record r, cw_block *block)
+{
+    const unsigned part = r.channel - CW_MARKER_GAP;
+    if (!cw_block_break(block, part <= 2 ? r.ticks << (CW_T2_BITS * part) : 0))
+        return false;
+    if (r.channel == CW_MARKER_RESTART)
+        pq->clock.offset = -(r.ticks << CW_T2_BITS);
+    return true;
+}
+
+/* Returns false if the record has to wait for the next block. */
+static bool take_record(cw_decoder *d, uint32_t word, cw_block *block)
+{
+    cw_picoquant *pq = d->state;
+    const record r = pq->picoharp ? picoharp_record(pq, word) : hydraharp_record(pq, word);
+    const int64_t ticks = (int64_t)(pq->clock.offset + r.ticks);
+    if (r.kind == CLICK)
+        cw_block_add(block, pq->t3 ? cw_tick_sum(&pq->period, ticks, &pq->bin, r.bins) : ticks,
+                     (int)r.channel);
+    else if (r.kind == OVERFLOW)
+        pq->clock.offset += r.ticks;
+    else if (r.kind == SYNC && d->hints.sync_as >= 0)
+        cw_block_add(block, ticks, d->hints.sync_as);
+    else if (r.kind == SYNC)
+        pq->clock.syncs++;
+    else if (r.kind == MARKER && pq->gap_markers)
+        return take_gap_marker(pq, r, block);
+    else if (r.kind == MARKER)
+        d->facts.markers++;
+    else
+        pq->undefined++;
+    return true;
+}
+
+cw_status cw_picoquant_decode(cw_decoder *d, cw_bytes *in, cw_block *block, cw_error *err)
+{
+    (void)err;
+    cw_picoquant *pq = d->state;
+    const uint8_t *first = in->at;
+    while (cw_can_decode(in, 4, block, WORTHWHILE_ROOM)) {
+        const size_t count = CW_MIN(cw_bytes_left(in) / 4, CW_BLOCK_CLICKS - block->count);
+        const size_t done = pq->kernel ? pq->kernel(in->at, count, &pq->clock, block) : 0;
+        in->at += 4 * done;
+        if (done == count)
+            continue;
+        if (!take_record(d, (uint32_t)cw_load(in->at, 4), block))
+            break;
+        in->at += 4;
+    }
+    pq->records += (size_t)(in->at - first) / 4;
+    d->facts.syncs = pq->clock.syncs;
+    return CW_OK;
+}
+
+cw_status cw_picoquant_begin(cw_decoder *d, const char *description, uint32_t type, double tick_ps,
+                             double period_ps, cw_error *err)
+{
+    cw_picoquant *pq = d->state;
+    const uint32_t device = type & ~(uint32_t)CW_PQ_T3;
+    pq->t3 = (type & CW_PQ_T3) == CW_PQ_T3;
+    pq->picoharp = device == CW_PQ_PICOHARP;
+    pq->counted_overflows = !pq->picoharp && device != CW_PQ_HYDRAHARP_1;
+    if (!pq->t3 && pq->counted_overflows && d->hints.sync_as < 0)
+        pq->kernel = cw_t2_avx2() ? cw_t2_avx2() : cw_t2_generic;
+    CW_TRY(cw_decoder_begin(d, description, tick_ps, err));
+    if (!pq->t3)
+        return CW_OK;
+    if (d->hints.period_ps > 0)
+        period_ps = d->hints.period_ps;
+    if (!cw_tick_is_sensible(period_ps))
+        return CW_FAIL(err, CW_ERR_USAGE,
+                       "T3 records need the sync period; give it, as in --period 80MHz");
+    d->facts.period_ps = period_ps;
+    pq->period = cw_tick_of(period_ps);
+    pq->bin = d->tick;
+    d->tick = cw_tick_of(1);
+    return CW_OK;
+}
+
+void cw_picoquant_finish(cw_decoder *d)
+{
+    const cw_picoquant *pq = d->state;
+    if (pq->promised >= 0 && (uint64_t)pq->promised != pq->records)
+        cw_warn(d->monitor,
+                "%s: the header counts %" PRId64 " records but the file holds %" PRIu64
+                "%s; all of those were read",
+                d->name, pq->promised, pq->records,
+                (uint64_t)pq->promised > pq->records ? ", so it is cut off" : "");
+    if (pq->undefined > 0)
+        cw_warn(d->monitor,
+                "%s: skipped %" PRIu64 " undefined records; is it damaged, or another format?",
+                d->name, pq->undefined);
+}
+
+static cw_status start_bare(cw_decoder *d, cw_bytes *in, cw_error *err)
+{
+    (void)in;
+    const uint32_t type = (uint32_t)d->format->variant;
+    double tick_ps = d->hints.unit_ps;
+    if (tick_ps == 0 && type == (CW_PQ_PICOHARP | CW_PQ_T2))
+        tick_ps = 4;
+    if (tick_ps == 0)
+        return CW_FAIL(err, CW_ERR_USAGE,
+                       "bare records do not hold the device's resolution; give it, as in "
+                       "--unit 5ps");
+    char description[64];
+    snprintf(description, sizeof description, "%s T%u records", cw_picoquant_device(type),
+             type >> 8 & 3);
+    ((cw_picoquant *)d->state)->promised = -1;
+    return cw_picoquant_begin(d, description, type, tick_ps, 0, err);
+}
+
+#define BARE(label, type)                                                                          \
+    {                                                                                              \
+        .name = (label), .state_size = sizeof(cw_picoquant), .variant = (type),                    \
+        .start = start_bare, .decode = cw_picoquant_decode, .finish = cw_picoquant_finish          \
+    }
+
+const cw_format cw_format_picoharp_t2 = BARE("picoharp-t2", CW_PQ_PICOHARP | CW_PQ_T2);
+const cw_format cw_format_picoharp_t3 = BARE("picoharp-t3", CW_PQ_PICOHARP | CW_PQ_T3);
+const cw_format cw_format_hydraharp1_t2 = BARE("hydraharp1-t2", CW_PQ_HYDRAHARP_1 | CW_PQ_T2);
+const cw_format cw_format_hydraharp1_t3 = BARE("hydraharp1-t3", CW_PQ_HYDRAHARP_1 | CW_PQ_T3);
+const cw_format cw_format_hydraharp_t2 = BARE("hydraharp-t2", CW_PQ_HYDRAHARP_2 | CW_PQ_T2);
+const cw_format cw_format_hydraharp_t3 = BARE("hydraharp-t3", CW_PQ_HYDRAHARP_2 | CW_PQ_T3);
+const cw_format cw_format_multiharp_t2 = BARE("multiharp-t2", CW_PQ_MULTIHARP | CW_PQ_T2);
+const cw_format cw_format_multiharp_t3 = BARE("multiharp-t3", CW_PQ_MULTIHARP | CW_PQ_T3);

@@ -1,0 +1,59 @@
+#include "drivers/formats/tick.h"
+
+#include "core/util.h"
+
+#include <math.h>
+
+bool cw_tick_is_sensible(double ps)
+{
+    return ps >= 0.999e-3 && ps <= 3.6e15;
+}
+
+cw_tick cw_tick_of(double ps)
+{
+    const double coarse = fmax(ps, 1);
+    return (cw_tick){.scaled = (__int128)ldexp(ps, 64),
+                     .least = (int64_t)((double)CW_EARLIEST_PS / coarse),
+                     .most = (int64_t)((double)CW_LATEST_PS / coarse)};
+}
+
+double cw_picoseconds(double seconds, double noise)
+{
+    const double ps = (double)(seconds * 1e12L), plain = round(ps * 32) / 32;
+    return fabs(plain - ps) <= noise * ps ? plain : ps;
+}
+
+/* A count outside the range sets the sign of one of these sums, even where they wrap. */
+CW_VECTORISED static bool in_range(const int64_t *counts, size_t size, uint64_t low, uint64_t high)
+{
+    uint64_t signs = 0;
+    for (size_t i = 0; i < size; i++)
+        signs |= ((uint64_t)counts[i] - low) | (high - (uint64_t)counts[i]);
+    return signs >> 63 == 0;
+}
+
+CW_VECTORISED static void multiply(int64_t *counts, size_t size, int64_t factor)
+{
+    for (size_t i = 0; i < size; i++)
+        counts[i] *= factor;
+}
+
+bool cw_tick_scale(const cw_tick *tick, int64_t *counts, size_t size)
+{
+    if (!in_range(counts, size, (uint64_t)tick->least, (uint64_t)tick->most))
+        return false;
+    const __int128 scaled = tick->scaled, half = (__int128)1 << 63;
+    if ((uint64_t)scaled != 0)
+        for (size_t i = 0; i < size; i++)
+            counts[i] = (int64_t)((counts[i] * scaled + half) >> 64);
+    else if (scaled >> 64 != 1)
+        multiply(counts, size, (int64_t)(scaled >> 64));
+    return true;
+}
+
+int64_t cw_real_time(long double count, double unit_ps)
+{
+    /* A long double has 64 bits or more, so it holds every time in range to below 1 ps. */
+    const long double ps = count * unit_ps;
+    return fabsl(ps) <= CW_LATEST_PS ? llroundl(ps) : INT64_MAX;
+}

@@ -1,0 +1,42 @@
+/* Counts of a device's clock into picoseconds, in fixed point: a double would lose the last digits
+ * of a large time, and a rounded period would drift. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* Every time lies in this range, so that any two can be subtracted. */
+#define CW_EARLIEST_PS INT64_C(-100000000000000000)
+#define CW_LATEST_PS INT64_C(9000000000000000000)
+
+typedef struct cw_tick {
+    __int128 scaled;     /* picoseconds times 2^64 */
+    int64_t least, most; /* the counts that stay in range */
+} cw_tick;
+
+/* From a femtosecond to an hour. */
+bool cw_tick_is_sensible(double ps);
+cw_tick cw_tick_of(double ps);
+
+/* Seconds as picoseconds, with relative noise up to `noise` taken off a round value. */
+double cw_picoseconds(double seconds, double noise);
+
+/* Scales in place, to the nearest picosecond. False if a time is out of range. */
+bool cw_tick_scale(const cw_tick *tick, int64_t *counts, size_t size);
+
+/* periods x period + bins x bin, or a value out of range. */
+static inline int64_t cw_tick_sum(const cw_tick *period, int64_t periods, const cw_tick *bin,
+                                  int64_t bins)
+{
+    if (periods < 0 || periods > period->most || bins < bin->least || bins > bin->most)
+        return INT64_MAX;
+    __int128 sum;
+    if (__builtin_add_overflow(periods * period->scaled + ((__int128)1 << 63), bins * bin->scaled,
+                               &sum))
+        return INT64_MAX;
+    return (int64_t)(sum >> 64);
+}
+
+/* A real count of `unit_ps`, or a value out of range. */
+int64_t cw_real_time(long double count, double unit_ps);

@@ -1,0 +1,153 @@
+#include "drivers/recorder.h"
+
+#include "core/ring.h"
+#include "core/util.h"
+#include "drivers/writer.h"
+
+#include <inttypes.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    RING_BLOCKS = 256,
+    FLUSH_NS = 100000000,
+};
+
+struct cw_recorder {
+    cw_ring *ring;
+    cw_writer *writer;
+    const cw_monitor *monitor;
+    bool may_wait;
+    pthread_t thread;
+
+    /* The pushing thread's. */
+    uint64_t pushed, dropped;
+    bool gap; /* for the next block that fits */
+    uint64_t lost;
+
+    /* The writing thread's, until it is joined. */
+    cw_status status;
+    cw_error failure;
+};
+
+/* After a failure the ring is still emptied, so that nobody waits for it. */
+static void *write_blocks(void *user)
+{
+    cw_recorder *r = user;
+    for (int64_t flush_ns = 0; !cw_ring_drained(r->ring);) {
+        const cw_status before = r->status;
+        const cw_block *block = cw_ring_peek(r->ring);
+        if (block && r->status == CW_OK)
+            r->status = cw_writer_write(r->writer, block, &r->failure);
+        if (block)
+            cw_ring_release(r->ring);
+        else
+            cw_ring_wait_block(r->ring, FLUSH_NS);
+        if (r->status == CW_OK && cw_now_ns() >= flush_ns) {
+            r->status = cw_writer_flush(r->writer, &r->failure);
+            flush_ns = cw_now_ns() + FLUSH_NS;
+        }
+        if (r->status != before)
+            cw_warn(r->monitor, "recording has stopped: %s", r->failure.message);
+    }
+    return NULL;
+}
+
+static cw_status start_thread(cw_recorder *r, cw_error *err)
+{
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &before);
+    const int code = pthread_create(&r->thread, NULL, write_blocks, r);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (code != 0)
+        return CW_FAIL(err, CW_ERR_MEMORY, "cannot start the recorder: %s", strerror(code));
+    return CW_OK;
+}
+
+static void destroy(cw_recorder *r)
+{
+    cw_writer_close(r->writer);
+    cw_ring_destroy(r->ring);
+    free(r);
+}
+
+cw_status cw_recorder_open(const char *path, bool overwrite, bool may_wait,
+                           const cw_monitor *monitor, cw_recorder **out, cw_error *err)
+{
+    *out = NULL;
+    cw_recorder *r = calloc(1, sizeof *r);
+    if (!r)
+        return CW_NO_MEMORY(err);
+    *r = (cw_recorder){.monitor = monitor, .may_wait = may_wait};
+    const unsigned flags = CW_WRITE_IN_PLACE | (overwrite ? CW_WRITE_OVERWRITE : 0);
+    cw_status status = cw_ring_create(RING_BLOCKS, false, &r->ring, err);
+    if (status == CW_OK)
+        status = cw_writer_open(path, flags, &r->writer, err);
+    if (status == CW_OK)
+        status = start_thread(r, err);
+    if (status != CW_OK)
+        destroy(r);
+    else
+        *out = r;
+    return status;
+}
+
+/* The next block to fill, with any gap that is owed; NULL if the ring is full. */
+static cw_block *reserve(cw_recorder *r, bool wait)
+{
+    cw_block *slot;
+    while (!(slot = cw_ring_reserve(r->ring)) && wait)
+        cw_ring_wait_space(r->ring, FLUSH_NS);
+    if (slot) {
+        slot->count = 0;
+        slot->gap = r->gap;
+        slot->lost = r->lost;
+        r->gap = false;
+        r->lost = 0;
+    }
+    return slot;
+}
+
+void cw_recorder_push(cw_recorder *r, const cw_block *block)
+{
+    if (block->count == 0 && !block->gap)
+        return;
+    r->pushed += block->count;
+    r->gap |= block->gap;
+    r->lost += block->lost;
+    cw_block *slot = reserve(r, r->may_wait);
+    if (!slot) {
+        r->gap = true;
+        r->lost += block->count;
+        r->dropped += block->count;
+        return;
+    }
+    slot->count = block->count;
+    memcpy(slot->time_ps, block->time_ps, block->count * sizeof *block->time_ps);
+    memcpy(slot->channel, block->channel, block->count * sizeof *block->channel);
+    cw_ring_commit(r->ring);
+}
+
+cw_status cw_recorder_close(cw_recorder *r, cw_error *err)
+{
+    if (!r)
+        return CW_OK;
+    if (r->gap && reserve(r, true))
+        cw_ring_commit(r->ring);
+    cw_ring_finish(r->ring);
+    pthread_join(r->thread, NULL);
+    const cw_status status = r->status != CW_OK ? r->status : cw_writer_finish(r->writer, &r->failure);
+    if (status != CW_OK)
+        cw_error_set(err, "%s (%" PRIu64 " of %" PRIu64 " clicks were recorded)", r->failure.message,
+                     cw_writer_clicks(r->writer), r->pushed);
+    else if (r->dropped > 0)
+        cw_warn(r->monitor,
+                "the disk was too slow for %" PRIu64 " of %" PRIu64 " clicks, which the recording "
+                "marks as lost; record to .ptu, or to a faster disk",
+                r->dropped, r->pushed);
+    destroy(r);
+    return status;
+}

@@ -1,0 +1,68 @@
+#include "drivers/survey.h"
+
+#include "drivers/driver.h"
+
+#include <stdlib.h>
+
+/* `joined` says whether the next click follows the last without a gap. */
+static void tally(cw_survey *survey, const cw_block *block, bool *joined)
+{
+    survey->gaps += block->gap;
+    survey->lost += block->lost;
+    *joined &= !block->gap;
+    if (block->count == 0)
+        return;
+    if (survey->clicks == 0)
+        survey->first_ps = block->time_ps[0];
+    const int64_t from_ps = *joined ? survey->last_ps : block->time_ps[0];
+    int64_t previous_ps = from_ps;
+    for (size_t i = 0; i < block->count; i++) {
+        survey->backward_steps += block->time_ps[i] < previous_ps;
+        survey->per_channel[(uint16_t)block->channel[i]]++;
+        previous_ps = block->time_ps[i];
+    }
+    survey->clicks += block->count;
+    survey->last_ps = previous_ps;
+    survey->observed_s += (double)(previous_ps - from_ps) * 1e-12;
+    *joined = true;
+}
+
+static cw_status read_all(const cw_driver *driver, void *state, const cw_monitor *monitor,
+                          cw_survey *survey, cw_error *err)
+{
+    cw_block block;
+    for (bool ended = false, joined = false; !ended;) {
+        if (cw_stopped(monitor))
+            return CW_FAIL(err, CW_ERR_CANCELLED, "stopped before the end of the recording");
+        cw_block_clear(&block);
+        CW_TRY(driver->read(state, &block, &ended, err));
+        tally(survey, &block, &joined);
+    }
+    survey->facts = *driver->facts(state);
+    return CW_OK;
+}
+
+cw_status cw_survey_take(const char *uri, cw_config *settings, const cw_monitor *monitor,
+                         cw_survey **out, cw_error *err)
+{
+    const cw_driver *driver;
+    const char *address;
+    void *state;
+    cw_source_kind kind;
+    *out = NULL;
+    CW_TRY(cw_driver_find(uri, &driver, &address, err));
+    CW_TRY(driver->open(address, settings, monitor, &state, &kind, err));
+    cw_status status;
+    if (kind == CW_SOURCE_LIVE || !driver->facts)
+        status = CW_FAIL(err, CW_ERR_USAGE, "%s: this is no recording; save one with convert", uri);
+    else if (!(*out = calloc(1, sizeof **out)))
+        status = CW_NO_MEMORY(err);
+    else
+        status = read_all(driver, state, monitor, *out, err);
+    driver->close(state);
+    if (status != CW_OK) {
+        free(*out);
+        *out = NULL;
+    }
+    return status;
+}

@@ -1,0 +1,94 @@
+/* PTU with HydraHarp v2 T2 records of 1 ps, which every reader knows. Gaps are markers. */
+#include "drivers/formats/ptu.h"
+
+#include "core/util.h"
+#include "drivers/formats/picoquant.h"
+#include "drivers/writers/encoder.h"
+
+enum {
+    CHANNELS = 64
+};
+
+static size_t header(uint8_t *out, uint64_t records)
+{
+    static const char preamble[CW_PTU_PREAMBLE_SIZE] = CW_PTU_SIGNATURE "\0\0001.0.00";
+    static const char creator[16] = "clickwise";
+    const cw_ptu_tag creator_tag = {"CreatorSW_Name", -1, CW_PTU_TEXT, .integer = sizeof creator};
+    const cw_ptu_tag tags[] = {
+        {"Measurement_Mode", -1, CW_PTU_INTEGER, .integer = 2},
+        {"Measurement_SubMode", -1, CW_PTU_INTEGER, .integer = 0},
+        {"MeasDesc_GlobalResolution", -1, CW_PTU_REAL, .real = 1e-12},
+        {"MeasDesc_Resolution", -1, CW_PTU_REAL, .real = 1e-12},
+        {"TTResult_SyncRate", -1, CW_PTU_INTEGER, .integer = 0},
+        {"TTResult_NumberOfRecords", -1, CW_PTU_INTEGER, .integer = (int64_t)records},
+        {"TTResultFormat_TTTRRecType", -1, CW_PTU_INTEGER, .integer = CW_PQ_HYDRAHARP_2 | CW_PQ_T2},
+        {"TTResultFormat_BitsPerRecord", -1, CW_PTU_INTEGER, .integer = 32},
+        {CW_PTU_GAP_TAG, -1, CW_PTU_BOOL, .integer = -1},
+        {"Header_End", -1, CW_PTU_EMPTY, .integer = 0},
+    };
+    uint8_t *at = mempcpy(out, preamble, sizeof preamble);
+    at = mempcpy(at, &creator_tag, sizeof creator_tag);
+    at = mempcpy(at, creator, sizeof creator);
+    at = mempcpy(at, tags, sizeof tags);
+    return (size_t)(at - out);
+}
+
+static uint8_t *put(uint8_t *out, uint32_t code, uint64_t ticks)
+{
+    const uint32_t record = code << CW_T2_BITS | (uint32_t)(ticks & CW_T2_TICKS);
+    return mempcpy(out, &record, sizeof record);
+}
+
+static uint8_t *put_gap(uint8_t *out, uint64_t lost)
+{
+    for (uint32_t part = 0; part == 0 || lost > 0; part++, lost >>= CW_T2_BITS)
+        out = put(out, CW_T2_SYNC + CW_MARKER_GAP + part, lost);
+    return out;
+}
+
+/* Only the first click of a block can need the clock set back. */
+static cw_status rewind_clock(cw_encoding *state, int64_t time_ps, uint8_t **out, cw_error *err)
+{
+    const int64_t wraps = time_ps >> CW_T2_BITS;
+    if (wraps >= state->wraps)
+        return CW_OK;
+    if (-wraps > CW_T2_TICKS)
+        return CW_FAIL(err, CW_ERR_LIMIT, "PTU holds no time below -1125 s; write .npy or .csv");
+    state->wraps = CW_MIN(wraps, 0);
+    *out = put(*out, CW_T2_SYNC + CW_MARKER_RESTART, (uint64_t)-state->wraps);
+    return CW_OK;
+}
+
+static cw_status encode(cw_encoding *state, const cw_block *block, uint8_t **out, cw_error *err)
+{
+    uint8_t *at = block->gap ? put_gap(*out, block->lost) : *out;
+    if (block->count > 0)
+        CW_TRY(rewind_clock(state, block->time_ps[0], &at, err));
+    int64_t written = state->wraps;
+    for (size_t i = 0; i < block->count; i++) {
+        const int channel = block->channel[i];
+        int64_t wraps = (block->time_ps[i] >> CW_T2_BITS) - written;
+        if (channel < 0 || channel >= CHANNELS)
+            return CW_FAIL(err, CW_ERR_LIMIT, "PTU holds channels 0 to %d, not %d; write .npy or .csv",
+                           CHANNELS - 1, channel);
+        if (wraps < 0)
+            return CW_FAIL(err, CW_ERR_USAGE, "PTU needs clicks in time order; sort them first");
+        written += wraps;
+        for (; wraps > CW_T2_TICKS; wraps -= CW_T2_TICKS)
+            at = put(at, CW_T2_OVERFLOW, CW_T2_TICKS);
+        /* Overflows come at random, so one is always written, and kept only if it counts. */
+        put(at, CW_T2_OVERFLOW, (uint64_t)wraps);
+        at = put(at + 4 * (wraps > 0), (uint32_t)channel, (uint64_t)block->time_ps[i]);
+    }
+    state->wraps = written;
+    *out = at;
+    return CW_OK;
+}
+
+static bool is_click(const uint8_t *record)
+{
+    return cw_load(record, 4) >> CW_T2_BITS < CHANNELS;
+}
+
+const cw_encoder cw_encoder_ptu = {
+    .record_size = 4, .header = header, .encode = encode, .is_click = is_click};
