@@ -30,6 +30,6 @@ cw_status cw_driver_find(const char *uri, const cw_driver **driver, const char *
     }
     if (access(uri, F_OK) == 0)
         return CW_OK;
-    return CW_FAIL(err, CW_ERR_USAGE, "%s: no such file or kind of source; give a path, or one of%s",
-                   uri, schemes);
+    return CW_FAIL(err, CW_ERR_USAGE,
+                   "%s: no such file or kind of source; give a path, or one of%s", uri, schemes);
 }

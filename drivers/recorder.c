@@ -139,10 +139,11 @@ cw_status cw_recorder_close(cw_recorder *r, cw_error *err)
         cw_ring_commit(r->ring);
     cw_ring_finish(r->ring);
     pthread_join(r->thread, NULL);
-    const cw_status status = r->status != CW_OK ? r->status : cw_writer_finish(r->writer, &r->failure);
+    const cw_status status =
+        r->status != CW_OK ? r->status : cw_writer_finish(r->writer, &r->failure);
     if (status != CW_OK)
-        cw_error_set(err, "%s (%" PRIu64 " of %" PRIu64 " clicks were recorded)", r->failure.message,
-                     cw_writer_clicks(r->writer), r->pushed);
+        cw_error_set(err, "%s (%" PRIu64 " of %" PRIu64 " clicks were recorded)",
+                     r->failure.message, cw_writer_clicks(r->writer), r->pushed);
     else if (r->dropped > 0)
         cw_warn(r->monitor,
                 "the disk was too slow for %" PRIu64 " of %" PRIu64 " clicks, which the recording "

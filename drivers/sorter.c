@@ -132,7 +132,8 @@ static void settle(cw_sorter *s, size_t first)
     if (!s->holding || s->breaking)
         s->ready = s->end;
     const int64_t safe_ps = s->newest.time_ps - s->config.horizon_ps;
-    while (s->ready < s->end && (s->held[s->ready].time_ps < safe_ps || s->end - s->ready > MAX_HELD))
+    while (s->ready < s->end &&
+           (s->held[s->ready].time_ps < safe_ps || s->end - s->ready > MAX_HELD))
         s->ready++;
 }
 

@@ -18,7 +18,7 @@ typedef struct stream {
     cw_hints hints;
     cw_decoder decoder;
     cw_bytes in;
-    bool away;        /* the device has gone, and is tried again at `retry_ns` */
+    bool away; /* the device has gone, and is tried again at `retry_ns` */
     bool done;
     int64_t retry_ns;
     size_t capacity;

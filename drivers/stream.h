@@ -39,7 +39,8 @@ cw_status cw_stream_read(void *stream, cw_block *block, bool *ended, cw_error *e
 const cw_facts *cw_stream_facts(const void *stream);
 void cw_stream_close(void *stream);
 
-#define CW_STREAM_FUNCTIONS .read = cw_stream_read, .facts = cw_stream_facts, .close = cw_stream_close
+#define CW_STREAM_FUNCTIONS                                                                        \
+    .read = cw_stream_read, .facts = cw_stream_facts, .close = cw_stream_close
 
 /* file.c: `receive` for anything with a descriptor. */
 cw_status cw_receive_from(int descriptor, cw_delivery *delivery, cw_error *err);

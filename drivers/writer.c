@@ -52,7 +52,8 @@ static cw_status open_file(cw_writer *w, const char *path, unsigned flags, cw_er
                        path);
     if (flags & CW_WRITE_IN_PLACE) {
         /* O_EXCL settles a race between two runs for one new name. */
-        w->descriptor = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | (exists ? O_TRUNC : O_EXCL), 0666);
+        w->descriptor =
+            open(path, O_WRONLY | O_CREAT | O_CLOEXEC | (exists ? O_TRUNC : O_EXCL), 0666);
     } else {
         CW_TRY(cw_draft_open(&w->draft, path, err));
         w->descriptor = fcntl(fileno(w->draft.file), F_DUPFD_CLOEXEC, 0);
@@ -127,7 +128,8 @@ static bool salvage(cw_writer *w, size_t written)
         w->body_size += size;
         at += size;
     }
-    return ftruncate(w->descriptor, (off_t)(w->header_size + w->body_size)) == 0 && update_header(w);
+    return ftruncate(w->descriptor, (off_t)(w->header_size + w->body_size)) == 0 &&
+           update_header(w);
 }
 
 cw_status cw_writer_flush(cw_writer *w, cw_error *err)

@@ -173,8 +173,8 @@ cw_status cw_columns_guess(const cw_decoder *d, const cw_sample *sample, cw_colu
     const size_t rows = sample->rows;
     const double *first = sample->value[0], *second = sample->value[1];
     *columns = (cw_columns){.count = sample->columns, .channel = -1, .sync = -1, .summary = -1};
-    if (rows >= TELLING_ROWS && (sample->columns == 1 ? !rises(first, rows)
-                                                      : is_evenly_spaced(first, rows)))
+    if (rows >= TELLING_ROWS &&
+        (sample->columns == 1 ? !rises(first, rows) : is_evenly_spaced(first, rows)))
         return CW_FAIL(err, CW_ERR_FORMAT, HISTOGRAM_MESSAGE ", or insist with --columns");
     if (sample->columns == 1)
         return CW_OK;

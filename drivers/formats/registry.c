@@ -26,7 +26,8 @@ const cw_format *const cw_formats[] = {
     NULL,
 };
 
-#define NO_CLICKS "this PicoQuant file holds histograms or results, not clicks; record in T2 or T3 mode"
+#define NO_CLICKS                                                                                  \
+    "this PicoQuant file holds histograms or results, not clicks; record in T2 or T3 mode"
 #define PACKED "this file is compressed; unpack it, or pipe it in and give - as the source"
 
 /* Files that are often taken for recordings. */
@@ -37,7 +38,8 @@ static const struct {
     {"PQRESLT", NO_CLICKS},
     {"PQCOMNT", NO_CLICKS},
     {"PQDEFLT", NO_CLICKS},
-    {"PK\3\4", "this is a zip archive, such as .npz or .xlsx; unpack it, or save the clicks as CSV"},
+    {"PK\3\4",
+     "this is a zip archive, such as .npz or .xlsx; unpack it, or save the clicks as CSV"},
     {"\x1f\x8b\x08", PACKED},
     {"\xfd\x37zXZ", PACKED},
     {"\x28\xb5\x2f\xfd", PACKED},

@@ -18,8 +18,8 @@ typedef struct text {
     int first_marker; /* 0 if every channel holds clicks */
     size_t line;      /* lines read */
     int64_t previous_ps;
-    bool complete;    /* the buffer holds the end of the input */
-    bool end_added;   /* the last line had no line end */
+    bool complete;  /* the buffer holds the end of the input */
+    bool end_added; /* the last line had no line end */
     size_t at, size;
     char buffer[CAPACITY + 2];
 } text;
@@ -76,7 +76,8 @@ static bool read_plain(const text *t, const char *line, click *out)
             return false;
     }
     out->channel = c->channel < 0 ? 0 : value[c->channel];
-    out->time_ps = cw_tick_sum(&t->period, c->sync < 0 ? 0 : value[c->sync], &t->unit, value[c->time]);
+    out->time_ps =
+        cw_tick_sum(&t->period, c->sync < 0 ? 0 : value[c->sync], &t->unit, value[c->time]);
     return out->channel <= INT16_MAX && out->time_ps <= CW_LATEST_PS;
 }
 

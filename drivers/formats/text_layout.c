@@ -60,7 +60,8 @@ static bool read_header(line *l, cw_text_layout *layout)
         split(l, '\n'); /* "time (ns)" is one name */
         named = cw_columns_named(l->cell, l->cells);
     }
-    const bool tells = named.time >= 0 || (!l->comment && (named.summary >= 0 || named.channel >= 0));
+    const bool tells =
+        named.time >= 0 || (!l->comment && (named.summary >= 0 || named.channel >= 0));
     if (!tells || (l->comment && named.unit_ps == 0 && named.channel < 0))
         return false;
     layout->columns = named;

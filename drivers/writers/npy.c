@@ -14,7 +14,8 @@ enum {
 
 static size_t header(uint8_t *out, uint64_t records)
 {
-    const uint8_t preamble[] = {0x93, 'N', 'U', 'M', 'P', 'Y', 1, 0, HEADER_SIZE - PREAMBLE_SIZE, 0};
+    const uint8_t preamble[] = {0x93, 'N', 'U', 'M', 'P', 'Y', 1, 0, HEADER_SIZE - PREAMBLE_SIZE,
+                                0};
     char dictionary[HEADER_SIZE];
     snprintf(dictionary, sizeof dictionary,
              "{'descr': [('time_ps', '<i8'), ('channel', '<i2')], 'fortran_order': False, "

@@ -69,8 +69,9 @@ static cw_status encode(cw_encoding *state, const cw_block *block, uint8_t **out
         const int channel = block->channel[i];
         int64_t wraps = (block->time_ps[i] >> CW_T2_BITS) - written;
         if (channel < 0 || channel >= CHANNELS)
-            return CW_FAIL(err, CW_ERR_LIMIT, "PTU holds channels 0 to %d, not %d; write .npy or .csv",
-                           CHANNELS - 1, channel);
+            return CW_FAIL(err, CW_ERR_LIMIT,
+                           "PTU holds channels 0 to %d, not %d; write .npy or .csv", CHANNELS - 1,
+                           channel);
         if (wraps < 0)
             return CW_FAIL(err, CW_ERR_USAGE, "PTU needs clicks in time order; sort them first");
         written += wraps;
