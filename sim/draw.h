@@ -45,8 +45,8 @@ static inline double cw_fraction(double x)
 static inline float cw_sin_pi(float x)
 {
     const float s = x * x;
-    return x * (3.14159264f + s * (-5.16771008f + s * (2.55007739f +
-                                   s * (-0.598290411f + s * 0.0776559123f))));
+    return x * (3.14159264f +
+                s * (-5.16771008f + s * (2.55007739f + s * (-0.598290411f + s * 0.0776559123f))));
 }
 
 /* 2^-x for x from 0 to 126, to single precision. */
@@ -56,5 +56,8 @@ static inline float cw_halve(float x)
     const float f = x - (float)whole;
     float power;
     memcpy(&power, &bits, sizeof power);
-    return power * (0.999999944f + f * (-0.693143135f + f * (0.240178956f + f * (-0.0552981197f + f * (0.00920918036f + f * -0.000946877029f)))));
+    return power * (0.999999944f +
+                    f * (-0.693143135f +
+                         f * (0.240178956f +
+                              f * (-0.0552981197f + f * (0.00920918036f + f * -0.000946877029f)))));
 }

@@ -118,8 +118,9 @@ static inline bool tick(cw_clock *clock, double wait_ps, int64_t until_ps)
 
 static cw_status overflow(cw_error *err)
 {
-    return CW_FAIL(err, CW_ERR_LIMIT,
-                   "the simulated clock ran past 100 days; shorten time_unit or ask for fewer clicks");
+    return CW_FAIL(
+        err, CW_ERR_LIMIT,
+        "the simulated clock ran past 100 days; shorten time_unit or ask for fewer clicks");
 }
 
 static cw_status run_renewed(cw_emitter *e, int64_t until_ps, int64_t *time_ps, size_t *count,

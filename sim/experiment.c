@@ -49,8 +49,8 @@ cw_status cw_parameter_find(const cw_experiment *e, const char *name, size_t *in
             return CW_OK;
     char list[320];
     list_names(e, CW_DETECTOR_PARAMETERS, e->parameters, list, sizeof list);
-    return CW_FAIL(err, CW_ERR_USAGE, "'%s' is not a parameter; use a key of [detector] or one of %s",
-                   name, list);
+    return CW_FAIL(err, CW_ERR_USAGE,
+                   "'%s' is not a parameter; use a key of [detector] or one of %s", name, list);
 }
 
 static cw_status check_range(const cw_parameter *p, double value, cw_error *err)
@@ -89,7 +89,8 @@ cw_status cw_values_resolve(const cw_experiment *e, const cw_assignment *assignm
         values->of[p] = e->parameter[p].value;
     for (size_t a = 0, p; a < count; a++) {
         CW_TRY(cw_parameter_find(e, assignments[a].name, &p, err));
-        CW_TRY(check_range(&e->parameter[p], assignments[a].value, err));
+        if (!isnan(assignments[a].value))
+            CW_TRY(check_range(&e->parameter[p], assignments[a].value, err));
         values->of[p] = assignments[a].value;
     }
     for (size_t p = 0; p < e->parameters; p++)
@@ -190,7 +191,8 @@ static cw_status try_out(cw_experiment *e, cw_config *config, cw_error *err)
         trial.of[p] = isnan(e->parameter[p].value) ? 1 : e->parameter[p].value;
     CW_TRY(read_unknowns(e, config, &trial, err));
     if (cw_experiment_detectors(e) > CW_MAX_DETECTORS)
-        return CW_FAIL(err, CW_ERR_LIMIT, "the splitter makes over %d detectors; use fewer channels",
+        return CW_FAIL(err, CW_ERR_LIMIT,
+                       "the splitter makes over %d detectors; use fewer channels",
                        CW_MAX_DETECTORS);
     cw_system system;
     const cw_status status = cw_system_build(&system, e, &trial, err);

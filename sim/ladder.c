@@ -133,7 +133,8 @@ cw_status cw_ladder_advance(cw_ladder *l, cw_complex *x, double t, double *log_s
     const double steps = t / l->step;
     if (!(steps < ldexp(1, RUNGS)))
         return CW_FAIL(err, CW_ERR_LIMIT,
-                       "a time of %g is over 1e12 times the model's fastest; check the time unit", t);
+                       "a time of %g is over 1e12 times the model's fastest; check the time unit",
+                       t);
     uint64_t whole = (uint64_t)steps;
     step_part(l, x, steps - (double)whole);
     for (int k = 0; whole; k++, whole >>= 1) {

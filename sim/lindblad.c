@@ -19,7 +19,8 @@ static cw_status read_level_names(cw_experiment *e, cw_mode *mode, const char *t
         *level = (cw_level){.mode = e->modes, .index = mode->levels++};
         memcpy(level->name, text, length);
         if (strpbrk(level->name, "|<>"))
-            return CW_FAIL(err, CW_ERR_USAGE, "write the level '%s' without |, < or >", level->name);
+            return CW_FAIL(err, CW_ERR_USAGE, "write the level '%s' without |, < or >",
+                           level->name);
         if (cw_level_find(e, level->name))
             return CW_FAIL(err, CW_ERR_USAGE, "two levels are named '%s'; rename one", level->name);
         e->levels++;

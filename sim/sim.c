@@ -123,9 +123,10 @@ static cw_status check_light(const cw_sim *sim, int64_t until_ps, cw_error *err)
     if (sim->detector.efficiency == 0)
         return CW_FAIL(err, CW_ERR_CONFIG, "an efficiency of 0 gives no clicks; raise it");
     if (sim->emitter.dark)
-        return CW_FAIL(err, CW_ERR_CONFIG,
-                       "the system goes dark for ever; drive it, and give every state a way back to "
-                       "one that emits");
+        return CW_FAIL(
+            err, CW_ERR_CONFIG,
+            "the system goes dark for ever; drive it, and give every state a way back to "
+            "one that emits");
     return CW_OK;
 }
 

@@ -1,5 +1,6 @@
 /* usage: clicks CONFIG CLICKS [KEY=VALUE...]
- * Simulates, and prints the CPU seconds of the set-up and of the clicks, and clicks per unit time. */
+ * Simulates, and prints the CPU seconds of the set-up and of the clicks, and clicks per unit time.
+ */
 #include "sim/sim.h"
 
 #include "core/block.h"
