@@ -90,6 +90,11 @@ void cw_decoder_free(cw_decoder *d);
 cw_status cw_decoder_use(cw_decoder *d, const cw_format *format, cw_error *err);
 /* Ends the header, for a format whose times are counts of this tick. */
 cw_status cw_decoder_begin(cw_decoder *d, const char *description, double tick_ps, cw_error *err);
+/* The tick that the user gave, or the usual one. */
+static inline double cw_decoder_tick_or(const cw_decoder *d, double usual_ps)
+{
+    return d->hints.unit_ps > 0 ? d->hints.unit_ps : usual_ps;
+}
 /* Whether the first bytes are plain text. */
 bool cw_looks_like_text(const uint8_t *head, size_t size);
 
@@ -108,6 +113,13 @@ static inline void cw_block_add(cw_block *block, int64_t time, int channel)
 {
     block->time_ps[block->count] = time;
     block->channel[block->count++] = (int16_t)channel;
+}
+
+/* One click for each set bit, on the channel of that bit's number. */
+static inline void cw_block_add_mask(cw_block *block, int64_t time, unsigned mask)
+{
+    for (; mask; mask &= mask - 1)
+        cw_block_add(block, time, __builtin_ctz(mask));
 }
 
 /* Whether a whole record is at hand, and the block has room for the most clicks it can hold. */

@@ -8,13 +8,25 @@
 
 extern const cw_format cw_format_text, cw_format_ptu, cw_format_picoquant_legacy,
     cw_format_picoharp_t2, cw_format_picoharp_t3, cw_format_hydraharp1_t2, cw_format_hydraharp1_t3,
-    cw_format_hydraharp_t2, cw_format_hydraharp_t3, cw_format_multiharp_t2, cw_format_multiharp_t3;
+    cw_format_hydraharp_t2, cw_format_hydraharp_t3, cw_format_multiharp_t2, cw_format_multiharp_t3, cw_format_npy, cw_format_photon_hdf5, cw_format_qutools, cw_format_qutools_compressed, cw_format_spc, cw_format_swabian, cw_format_idq, cw_format_s15, cw_format_s15_swapped, cw_format_s15_hex, cw_format_qcrypto, cw_format_tdc1, cw_format_timetag_fpga;
 
 const cw_format *const cw_formats[] = {
     &cw_format_text,
     &cw_format_ptu,
     &cw_format_picoquant_legacy,
-    /*MORE*/
+    &cw_format_npy,
+    &cw_format_photon_hdf5,
+    &cw_format_qutools,
+    &cw_format_qutools_compressed,
+    &cw_format_spc,
+    &cw_format_swabian,
+    &cw_format_idq,
+    &cw_format_s15,
+    &cw_format_s15_swapped,
+    &cw_format_s15_hex,
+    &cw_format_qcrypto,
+    &cw_format_tdc1,
+    &cw_format_timetag_fpga,
     &cw_format_picoharp_t2,
     &cw_format_picoharp_t3,
     &cw_format_hydraharp1_t2,
@@ -98,15 +110,15 @@ cw_status cw_format_recognise(const cw_decoder *d, const cw_bytes *head, const c
                        "as examples/swabian_bridge.py --file does");
     if (size == 0 && (!given || given->probe || given == &cw_format_text))
         return CW_FAIL(err, CW_ERR_FORMAT, "it is empty; check what wrote it");
-    if (given && signed_as && signed_as != given)
+    if (given && signed_as && signed_as->probe != given->probe)
         return CW_FAIL(err, CW_ERR_USAGE, "its signature says %s, not %s; leave --format out",
                        signed_as->name, given->name);
     for (size_t i = 0; i < CW_COUNT(mistaken) && (!given || given->probe); i++)
         if (cw_has_signature(head->at, size, mistaken[i].signature))
             return CW_FAIL(err, CW_ERR_FORMAT, "%s", mistaken[i].advice);
-    *out = given && (!given->probe || given->signature_optional) ? given : signed_as;
+    *out = given && (signed_as || !given->probe || given->signature_optional) ? given : signed_as;
     if (!*out && !given && has_extension(d->name, ".spc"))
-        *out = cw_format_named("spc");
+        *out = &cw_format_spc;
     if (!*out && !given && cw_looks_like_text(head->at, size))
         *out = &cw_format_text;
     return *out ? CW_OK : refuse_unknown(d, head->at, size, err);
