@@ -8,6 +8,7 @@
 
 static const cw_driver *const drivers[] = {
     &cw_driver_file,
+    &cw_driver_sim,
 };
 
 cw_status cw_driver_find(const char *uri, const cw_driver **driver, const char **address,

@@ -38,7 +38,9 @@ static uint64_t bits_at(const slice *s, size_t row)
 {
     const size_t size = s->field->size;
     const uint8_t *at = s->at + row * s->stride;
-    const uint64_t bits = size == 8 ? cw_load(at, 8) : size == 2 ? cw_load(at, 2) : cw_load(at, size);
+    const uint64_t bits = size == 8   ? cw_load(at, 8)
+                          : size == 2 ? cw_load(at, 2)
+                                      : cw_load(at, size);
     return s->field->big_endian ? __builtin_bswap64(bits) >> (64 - 8 * size) : bits;
 }
 
@@ -66,7 +68,8 @@ static int64_t integer_at(const slice *s, size_t row)
 static cw_status check_numbers(const npy *n, int column, cw_error *err)
 {
     if (column >= (int)n->array.columns)
-        return CW_FAIL(err, CW_ERR_USAGE, "it has only %zu columns; check --columns", n->array.columns);
+        return CW_FAIL(err, CW_ERR_USAGE, "it has only %zu columns; check --columns",
+                       n->array.columns);
     const cw_npy_field *f = &n->array.field[CW_MAX(column, 0)];
     const bool integer = (f->kind == 'i' || f->kind == 'u') && f->size <= 8;
     if (column >= 0 && !integer && !(f->kind == 'f' && (f->size == 4 || f->size == 8)))
@@ -76,7 +79,8 @@ static cw_status check_numbers(const npy *n, int column, cw_error *err)
 }
 
 /* The next rows of a column; lowers *rows to how many there are. Planes are read by position. */
-static slice slice_of(const cw_decoder *d, const cw_bytes *in, int column, size_t plane, size_t *rows)
+static slice slice_of(const cw_decoder *d, const cw_bytes *in, int column, size_t plane,
+                      size_t *rows)
 {
     npy *n = d->state;
     if (column < 0)
@@ -100,7 +104,8 @@ static cw_status guess_columns(cw_decoder *d, const cw_bytes *in, cw_error *err)
         CW_TRY(check_numbers(n, column, err));
         const slice s = slice_of(d, in, column, 0, &sample.rows);
         for (size_t i = 0; i < sample.rows; i++)
-            sample.value[column][i] = s.field->kind == 'f' ? real_at(&s, i) : (double)integer_at(&s, i);
+            sample.value[column][i] =
+                s.field->kind == 'f' ? real_at(&s, i) : (double)integer_at(&s, i);
     }
     return cw_columns_guess(d, &sample, &n->columns, err);
 }
@@ -140,7 +145,8 @@ static cw_status read_header(cw_decoder *d, cw_bytes *in, cw_error *err)
     if (cw_bytes_left(in) < 8 + width + length)
         return CW_OK;
     n->data_at = 8 + width + length;
-    CW_TRY(cw_npy_describe((cw_bytes){in->at + 8 + width, in->at + n->data_at, true}, &n->array, err));
+    CW_TRY(
+        cw_npy_describe((cw_bytes){in->at + 8 + width, in->at + n->data_at, true}, &n->array, err));
     in->at += n->data_at;
     if (n->array.row_size > MAX_ROW)
         return CW_FAIL(err, CW_ERR_LIMIT, "its rows are over %d bytes; save fewer fields", MAX_ROW);
@@ -155,7 +161,8 @@ static cw_status start(cw_decoder *d, cw_bytes *in, cw_error *err)
     if (n->data_at == 0)
         return read_header(d, in, err);
     const cw_npy_array *a = &n->array;
-    const size_t sample_size = a->named || a->planar ? 0 : CW_MIN(a->rows, CW_SAMPLE_ROWS) * a->row_size;
+    const size_t sample_size =
+        a->named || a->planar ? 0 : CW_MIN(a->rows, CW_SAMPLE_ROWS) * a->row_size;
     return cw_bytes_left(in) >= sample_size || in->last ? choose_columns(d, in, err) : CW_OK;
 }
 

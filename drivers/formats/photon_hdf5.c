@@ -172,9 +172,10 @@ static cw_status open_file(cw_decoder *d, cw_error *err)
     snprintf(path, sizeof path, "/dev/fd/%d", d->file);
     p->file = H5Fopen(path, H5F_ACC_RDONLY, H5P_DEFAULT);
     if (p->file < 0)
-        return CW_FAIL(err, CW_ERR_FORMAT,
-                       "libhdf5 cannot open it: it is cut off, damaged or still being written; copy "
-                       "it again");
+        return CW_FAIL(
+            err, CW_ERR_FORMAT,
+            "libhdf5 cannot open it: it is cut off, damaged or still being written; copy "
+            "it again");
     CW_TRY(open_spots(d, err));
     double pixels = 0;
     read_small(p->file, "setup/num_pixels", &pixels, 1);
@@ -197,8 +198,9 @@ static cw_status start(cw_decoder *d, cw_bytes *in, cw_error *err)
 static bool read_rows(hid_t data, hsize_t first, hsize_t count, int64_t *out)
 {
     const hid_t stored = H5Dget_space(data), wanted = H5Screate_simple(1, &count, NULL);
-    const bool read = H5Sselect_hyperslab(stored, H5S_SELECT_SET, &first, NULL, &count, NULL) >= 0 &&
-                      H5Dread(data, H5T_NATIVE_INT64, wanted, stored, H5P_DEFAULT, out) >= 0;
+    const bool read =
+        H5Sselect_hyperslab(stored, H5S_SELECT_SET, &first, NULL, &count, NULL) >= 0 &&
+        H5Dread(data, H5T_NATIVE_INT64, wanted, stored, H5P_DEFAULT, out) >= 0;
     H5Sclose(wanted);
     H5Sclose(stored);
     return read;
@@ -244,7 +246,8 @@ static cw_status decode(cw_decoder *d, cw_bytes *in, cw_block *block, cw_error *
             spot *s = p->spot[i];
             while (s->at == s->count && s->rows_read < s->rows)
                 CW_TRY(refill(d, i, err));
-            if (s->at < s->count && (!earliest || s->time_ps[s->at] < earliest->time_ps[earliest->at]))
+            if (s->at < s->count &&
+                (!earliest || s->time_ps[s->at] < earliest->time_ps[earliest->at]))
                 earliest = s;
         }
         d->finished = !earliest;
@@ -285,8 +288,9 @@ const cw_format cw_format_photon_hdf5 = {
 static cw_status start(cw_decoder *d, cw_bytes *in, cw_error *err)
 {
     (void)d, (void)in;
-    return CW_FAIL(err, CW_ERR_FORMAT,
-                   "this build cannot read HDF5; install libhdf5-dev and build with -DCW_WITH_HDF5=ON");
+    return CW_FAIL(
+        err, CW_ERR_FORMAT,
+        "this build cannot read HDF5; install libhdf5-dev and build with -DCW_WITH_HDF5=ON");
 }
 
 const cw_format cw_format_photon_hdf5 = {.name = "photon-hdf5", .probe = probe, .start = start};

@@ -8,7 +8,10 @@
 
 extern const cw_format cw_format_text, cw_format_ptu, cw_format_picoquant_legacy,
     cw_format_picoharp_t2, cw_format_picoharp_t3, cw_format_hydraharp1_t2, cw_format_hydraharp1_t3,
-    cw_format_hydraharp_t2, cw_format_hydraharp_t3, cw_format_multiharp_t2, cw_format_multiharp_t3, cw_format_npy, cw_format_photon_hdf5, cw_format_qutools, cw_format_qutools_compressed, cw_format_spc, cw_format_swabian, cw_format_idq, cw_format_s15, cw_format_s15_swapped, cw_format_s15_hex, cw_format_qcrypto, cw_format_tdc1, cw_format_timetag_fpga;
+    cw_format_hydraharp_t2, cw_format_hydraharp_t3, cw_format_multiharp_t2, cw_format_multiharp_t3,
+    cw_format_npy, cw_format_photon_hdf5, cw_format_qutools, cw_format_qutools_compressed,
+    cw_format_spc, cw_format_swabian, cw_format_idq, cw_format_s15, cw_format_s15_swapped,
+    cw_format_s15_hex, cw_format_qcrypto, cw_format_tdc1, cw_format_timetag_fpga;
 
 const cw_format *const cw_formats[] = {
     &cw_format_text,

@@ -3,16 +3,15 @@
 #include "drivers/formats/format.h"
 
 #include <ctype.h>
-#include <stdlib.h>
 
 #define TICK_PS (1000.0 / 256)
-#define SECOND INT64_C(256000000000)
+#define LEAP UINT64_C(2560000000000) /* 10 s */
 
 enum {
     TIME_BITS = 54,
     DUMMY = 0x10,
     DETECTORS = 0xf,
-    TELLING_JUMPS = 4,
+    TELLING_LEAPS = 16,
 };
 
 typedef enum variant {
@@ -24,7 +23,7 @@ typedef enum variant {
 
 typedef struct s15 {
     cw_counter counter;
-    uint64_t records, jumps_back;
+    uint64_t records, leaps;
     uint64_t word, low_half; /* hex: the line so far, and the line before if it had 8 digits */
     int digits;
     bool has_low_half;
@@ -49,7 +48,7 @@ static void take(s15 *s, uint64_t record, cw_block *block)
     const int64_t ticks = cw_counter_unwrap(&s->counter, record >> (64 - TIME_BITS), TIME_BITS,
                                             UINT64_C(1) << (TIME_BITS - 1));
     s->records++;
-    s->jumps_back += running && (int64_t)((uint64_t)ticks - before) < -SECOND;
+    s->leaps += running && (uint64_t)ticks - before + LEAP > 2 * LEAP;
     if (!(record & DUMMY))
         cw_block_add_mask(block, ticks, record & DETECTORS);
 }
@@ -65,7 +64,7 @@ static cw_status decode_binary(cw_decoder *d, cw_bytes *in, cw_block *block, cw_
         take(s, kind == QCRYPTO ? record & ~UINT64_C(0x7ff0) : record, block);
     }
     /* In the wrong word order, time leaps about by hours. */
-    if (s->jumps_back >= TELLING_JUMPS && 16 * s->jumps_back > s->records)
+    if (s->leaps >= TELLING_LEAPS && 4 * s->leaps > s->records)
         return CW_FAIL(err, CW_ERR_FORMAT, "time jumps about at random; try --format %s",
                        kind == PLAIN ? "s15-swapped" : "s15");
     return CW_OK;
@@ -113,9 +112,11 @@ static void finish_hex(cw_decoder *d)
         cw_warn(d->monitor, "%s: cut off in its last line; every whole line was read", d->name);
 }
 
-#define S15(label, kind) .name = (label), .state_size = sizeof(s15), .variant = (kind), .start = start
+#define S15(label, kind)                                                                           \
+    .name = (label), .state_size = sizeof(s15), .variant = (kind), .start = start
 
 const cw_format cw_format_s15 = {S15("s15", PLAIN), .decode = decode_binary};
 const cw_format cw_format_s15_swapped = {S15("s15-swapped", SWAPPED), .decode = decode_binary};
 const cw_format cw_format_qcrypto = {S15("qcrypto", QCRYPTO), .decode = decode_binary};
-const cw_format cw_format_s15_hex = {S15("s15-hex", HEX), .decode = decode_hex, .finish = finish_hex};
+const cw_format cw_format_s15_hex = {S15("s15-hex", HEX), .decode = decode_hex,
+                                     .finish = finish_hex};

@@ -64,7 +64,8 @@ static cw_status start(cw_decoder *d, cw_bytes *in, cw_error *err)
     CW_TRY(check_card(d, err));
     const uint32_t header = (uint32_t)cw_load(in->at, 4);
     if (!(header & INVALID))
-        return CW_FAIL(err, CW_ERR_FORMAT, "it lacks the first word of an SPC-1xx file; check --format");
+        return CW_FAIL(err, CW_ERR_FORMAT,
+                       "it lacks the first word of an SPC-1xx file; check --format");
     in->at += 4;
     return cw_decoder_begin(d, "Becker & Hickl SPC-1xx", 100.0 * (header & 0xffffff), err);
 }

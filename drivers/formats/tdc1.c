@@ -7,9 +7,9 @@ enum {
     WRAP = 1 << 27,
     DUMMY = 0x10,
     INPUTS = 0xf,
-    LOOKAHEAD = 8,        /* records that tell a slip from a pause */
+    LOOKAHEAD = 8,         /* records that tell a slip from a pause */
     BUSY_STEP = WRAP >> 9, /* a slip cannot be told from sparser clicks, nor is one expected */
-    ODD = 32,             /* a step this many times the usual one may be a slip */
+    ODD = 32,              /* a step this many times the usual one may be a slip */
 };
 
 typedef struct tdc1 {
@@ -44,7 +44,8 @@ static cw_status decode(cw_decoder *d, cw_bytes *in, cw_block *block, cw_error *
     tdc1 *s = d->state;
     while (cw_can_decode(in, 4, block, 4)) {
         const uint32_t step = step_to(in->at, s->ticks);
-        const bool odd = s->usual_step > 0 && s->usual_step < BUSY_STEP && step > ODD * s->usual_step;
+        const bool odd =
+            s->usual_step > 0 && s->usual_step < BUSY_STEP && step > ODD * s->usual_step;
         const bool can_tell = cw_bytes_left(in) >= 4 * LOOKAHEAD + 2;
         if (odd && !can_tell && !in->last)
             break;

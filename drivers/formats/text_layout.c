@@ -149,7 +149,7 @@ cw_status cw_text_layout_find(const cw_decoder *d, const char *text, bool final,
     if (!has_body && !layout->bounded)
         return CW_FAIL(err, CW_ERR_FORMAT,
                        "this text holds no clicks; expected one a line, under a header such as "
-                       "time_ps,channel");
+                       "time_ps,channel, or else give --format");
     const size_t first_line = l.number + !has_body;
     cw_sample sample = {0};
     if (has_body) {
