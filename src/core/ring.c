@@ -22,6 +22,7 @@
  * two must see what the other wrote. */
 struct cw_ring {
     uint32_t capacity;
+    uint32_t mask; /* the slots are a power of two, so that they divide the indices' range */
     bool busy_poll;
     cw_block *blocks;
     cw_block **slots;
@@ -40,17 +41,18 @@ struct cw_ring {
 cw_status cw_ring_create(size_t blocks, bool busy_poll, cw_ring **out, cw_error *err)
 {
     *out = NULL;
-    if (blocks < 2 || blocks > 65536 || (blocks & (blocks - 1)))
-        return CW_FAIL(err, CW_ERR_USAGE, "a ring needs a power of two of blocks, from 2 to 65536");
+    if (blocks < 2 || blocks > 65536)
+        return CW_FAIL(err, CW_ERR_USAGE, "a ring needs from 2 to 65536 blocks");
     cw_ring *ring = aligned_alloc(_Alignof(cw_ring), sizeof *ring);
     if (!ring)
         return CW_NO_MEMORY(err);
     *ring = (cw_ring){.capacity = blocks,
+                      .mask = UINT32_MAX >> __builtin_clz(blocks - 1),
                       .busy_poll = busy_poll,
                       .head = FIRST_INDEX,
                       .tail = FIRST_INDEX,
                       .reclaimed = FIRST_INDEX};
-    ring->slots = calloc(blocks, sizeof(cw_block *));
+    ring->slots = calloc(ring->mask + 1, sizeof(cw_block *));
     ring->spare = calloc(blocks, sizeof(cw_block *));
     ring->blocks = mmap(NULL, blocks * sizeof(cw_block), PROT_READ | PROT_WRITE,
                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
@@ -121,7 +123,7 @@ cw_block *cw_ring_reserve(cw_ring *ring)
     if (ring->reserved)
         return ring->reserved;
     for (const uint32_t tail = atomic_load(&ring->tail); ring->reclaimed != tail; ring->reclaimed++)
-        ring->spare[ring->spares++] = ring->slots[ring->reclaimed & (ring->capacity - 1)];
+        ring->spare[ring->spares++] = ring->slots[ring->reclaimed & ring->mask];
     if (ring->spares > 0)
         ring->reserved = ring->spare[--ring->spares];
     return ring->reserved;
@@ -131,7 +133,7 @@ void cw_ring_commit(cw_ring *ring)
 {
     const uint32_t head = atomic_load_explicit(&ring->head, memory_order_relaxed);
     ring->reserved->arrived_ns = cw_now_ns();
-    ring->slots[head & (ring->capacity - 1)] = ring->reserved;
+    ring->slots[head & ring->mask] = ring->reserved;
     ring->reserved = NULL;
     atomic_store(&ring->head, head + 1);
     rouse(&ring->consumer_sleeps);
@@ -151,7 +153,7 @@ void cw_ring_finish(cw_ring *ring)
 const cw_block *cw_ring_peek(cw_ring *ring)
 {
     const uint32_t tail = atomic_load_explicit(&ring->tail, memory_order_relaxed);
-    return atomic_load(&ring->head) == tail ? NULL : ring->slots[tail & (ring->capacity - 1)];
+    return atomic_load(&ring->head) == tail ? NULL : ring->slots[tail & ring->mask];
 }
 
 void cw_ring_release(cw_ring *ring)

@@ -9,23 +9,23 @@
 /* Longer than the test may take, so that one missed wake-up fails it. */
 #define FOR_EVER_NS INT64_C(1000000000000)
 
-TEST(refuses_a_size_that_is_no_power_of_two)
+TEST(refuses_a_single_block)
 {
     cw_ring *ring;
-    assert_int_equal(cw_ring_create(12, false, &ring, NULL), CW_ERR_USAGE);
+    assert_int_equal(cw_ring_create(1, false, &ring, NULL), CW_ERR_USAGE);
     assert_null(ring);
 }
 
 TEST(holds_its_capacity_in_order_across_the_index_wrap)
 {
     cw_ring *ring;
-    assert_ok(cw_ring_create(8, false, &ring, NULL));
+    assert_ok(cw_ring_create(7, false, &ring, NULL));
     cw_random random = cw_random_seed(1, 0);
     uint64_t in = 0, out = 0;
     for (int step = 0; step < 10000; step++) {
         if (cw_random_bits(&random) & 1) {
             cw_block *block = cw_ring_reserve(ring);
-            assert_int_equal(block == NULL, in - out == 8);
+            assert_int_equal(block == NULL, in - out == 7);
             if (block) {
                 assert_ptr_equal(block, cw_ring_reserve(ring));
                 block->lost = in++;
@@ -116,7 +116,7 @@ TEST(carries_a_count_between_spinning_threads)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(refuses_a_size_that_is_no_power_of_two),
+        cmocka_unit_test(refuses_a_single_block),
         cmocka_unit_test(holds_its_capacity_in_order_across_the_index_wrap),
         cmocka_unit_test(a_wait_ends_on_its_timeout_or_an_earlier_wake),
         cmocka_unit_test(carries_a_count_between_sleeping_threads),
