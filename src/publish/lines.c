@@ -1,0 +1,157 @@
+#include "publish/lines.h"
+
+#include "core/file.h"
+#include "publish/thread.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum {
+    BACKLOG_BYTES = 1 << 20,
+    CHECK_MS = 100,
+    GRACE_MS = 1000 /* for the reader, after Ctrl-C */
+};
+
+struct cw_lines {
+    int fd;
+    bool lossy;
+    const cw_monitor *monitor;
+    uint64_t dropped;
+    cw_thread thread;
+    cw_text writing; /* the thread's own */
+
+    pthread_mutex_t lock; /* never held across a write */
+    pthread_cond_t changed;
+    cw_text waiting;
+    uint64_t waiting_lines;
+    bool closing;
+    int error;
+};
+
+/* Returns 0 or an errno value. Only here, holding nothing, may the thread be cancelled. */
+static int write_all(int fd, const cw_text *text)
+{
+    int error = text->failed ? ENOMEM : 0;
+    pthread_setcancelstate(PTHREAD_CANCEL_ENABLE, NULL);
+    for (size_t done = 0; done < text->size && !error;) {
+        const ssize_t written = write(fd, text->data + done, text->size - done);
+        if (written >= 0)
+            done += (size_t)written;
+        else if (errno == EAGAIN)
+            poll(&(struct pollfd){fd, POLLOUT, 0}, 1, -1);
+        else if (errno != EINTR)
+            error = errno;
+    }
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL);
+    return error;
+}
+
+static void *write_lines(void *user)
+{
+    cw_lines *lines = user;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL);
+    pthread_mutex_lock(&lines->lock);
+    while (!lines->error && (lines->waiting_lines > 0 || !lines->closing)) {
+        if (lines->waiting_lines == 0) {
+            pthread_cond_wait(&lines->changed, &lines->lock);
+            continue;
+        }
+        const cw_text taken = lines->waiting;
+        lines->waiting = lines->writing;
+        lines->writing = taken;
+        cw_text_clear(&lines->waiting);
+        lines->waiting_lines = 0;
+        pthread_mutex_unlock(&lines->lock);
+        pthread_cond_signal(&lines->changed);
+        const int error = write_all(lines->fd, &lines->writing);
+        pthread_mutex_lock(&lines->lock);
+        lines->error = error;
+    }
+    pthread_mutex_unlock(&lines->lock);
+    return NULL;
+}
+
+cw_status cw_lines_open(int fd, bool lossy, const cw_monitor *monitor, cw_lines **out,
+                        cw_error *err)
+{
+    *out = NULL;
+    cw_lines *lines = malloc(sizeof *lines);
+    if (!lines)
+        return CW_NO_MEMORY(err);
+    *lines = (cw_lines){fd, lossy, monitor, .lock = PTHREAD_MUTEX_INITIALIZER,
+                        .changed = PTHREAD_COND_INITIALIZER};
+    const cw_status status = cw_thread_start(&lines->thread, "cw-json", write_lines, lines, err);
+    if (status == CW_OK)
+        *out = lines;
+    else
+        free(lines);
+    return status;
+}
+
+static void make_room(cw_lines *lines)
+{
+    while (lines->waiting.size >= BACKLOG_BYTES && !lines->error) {
+        if (lines->lossy || cw_stopped(lines->monitor)) {
+            lines->dropped += lines->waiting_lines;
+            lines->waiting_lines = 0;
+            cw_text_clear(&lines->waiting);
+        } else {
+            const struct timespec deadline = cw_deadline(CHECK_MS);
+            pthread_cond_timedwait(&lines->changed, &lines->lock, &deadline);
+        }
+    }
+}
+
+bool cw_lines_put(cw_lines *lines, const cw_text *line)
+{
+    pthread_mutex_lock(&lines->lock);
+    make_room(lines);
+    const bool open = !lines->error;
+    if (open) {
+        cw_text_bytes(&lines->waiting, line->data, line->size);
+        cw_text_add(&lines->waiting, "\n");
+        lines->waiting.failed |= line->failed;
+        lines->waiting_lines++;
+    }
+    pthread_mutex_unlock(&lines->lock);
+    pthread_cond_signal(&lines->changed);
+    return open;
+}
+
+uint64_t cw_lines_dropped(const cw_lines *lines)
+{
+    return lines->dropped;
+}
+
+static void await_writer(cw_lines *lines)
+{
+    for (int since_stop_ms = 0; since_stop_ms < GRACE_MS;) {
+        const struct timespec deadline = cw_deadline(CHECK_MS);
+        if (pthread_timedjoin_np(lines->thread.id, NULL, &deadline) == 0)
+            return;
+        since_stop_ms += cw_stopped(lines->monitor) ? CHECK_MS : 0;
+    }
+    pthread_cancel(lines->thread.id);
+    cw_thread_join(&lines->thread);
+}
+
+cw_status cw_lines_close(cw_lines *lines, cw_error *err)
+{
+    if (!lines)
+        return CW_OK;
+    pthread_mutex_lock(&lines->lock);
+    lines->closing = true;
+    pthread_mutex_unlock(&lines->lock);
+    pthread_cond_signal(&lines->changed);
+    await_writer(lines);
+    const int error = lines->error;
+    pthread_cond_destroy(&lines->changed);
+    pthread_mutex_destroy(&lines->lock);
+    cw_text_free(&lines->waiting);
+    cw_text_free(&lines->writing);
+    free(lines);
+    errno = error;
+    return error && error != EPIPE ? CW_FILE_FAIL(err, "standard output", "write") : CW_OK;
+}

@@ -1,0 +1,21 @@
+/* Lines to a file descriptor through a thread, so that a slow reader holds up no estimate. */
+#pragma once
+
+#include "core/monitor.h"
+#include "publish/json.h"
+
+typedef struct cw_lines cw_lines;
+
+/* When the reader lags, `lossy` lines make way for newer ones; others make the caller wait. */
+cw_status cw_lines_open(int fd, bool lossy, const cw_monitor *monitor, cw_lines **out,
+                        cw_error *err);
+
+/* False once nothing more can be written. */
+bool cw_lines_put(cw_lines *lines, const cw_text *line);
+
+/* For the thread that puts. */
+uint64_t cw_lines_dropped(const cw_lines *lines);
+
+/* Waits for the reader, though only briefly once the monitor says stop, and reports a write that
+ * failed. A reader that has left is no failure. Accepts NULL. */
+cw_status cw_lines_close(cw_lines *lines, cw_error *err);
