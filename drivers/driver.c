@@ -7,8 +7,9 @@
 #include <unistd.h>
 
 static const cw_driver *const drivers[] = {
-    &cw_driver_file,
-    &cw_driver_sim,
+    &cw_driver_file,      &cw_driver_merge,     &cw_driver_sim,
+    &cw_driver_tcp,       &cw_driver_zmq,       &cw_driver_timetag_fpga,
+    &cw_driver_multiharp, &cw_driver_hydraharp, &cw_driver_tdc1,
 };
 
 cw_status cw_driver_find(const char *uri, const cw_driver **driver, const char **address,
@@ -33,4 +34,11 @@ cw_status cw_driver_find(const char *uri, const cw_driver **driver, const char *
         return CW_OK;
     return CW_FAIL(err, CW_ERR_USAGE,
                    "%s: no such file or kind of source; give a path, or one of%s", uri, schemes);
+}
+
+void cw_drivers_list(const cw_finder *finder)
+{
+    for (size_t i = 0; i < CW_COUNT(drivers); i++)
+        if (drivers[i]->list)
+            drivers[i]->list(finder);
 }

@@ -7,6 +7,12 @@
 /* How long a driver waits for clicks before it returns with none. */
 #define CW_WAIT_MS 50
 
+/* Told of each device found, with the URI that opens it, and of each obstacle, with no URI. */
+typedef struct cw_finder {
+    void (*found)(void *user, const char *scheme, const char *uri, const char *note);
+    void *user;
+} cw_finder;
+
 typedef struct cw_driver {
     const char *scheme;
     /* `address` is the URI after "scheme:". *kind says what the source is when it is not paced. */
@@ -18,12 +24,17 @@ typedef struct cw_driver {
     /* Optional. */
     const cw_facts *(*facts)(const void *state);
     void (*close)(void *state);
+    /* For hardware. Reports at least once, and changes nothing on any device. */
+    void (*list)(const cw_finder *finder);
     /* Stands in for a detector: paced in real time, and so live, unless `speed` is max. */
     bool imitates_device;
 } cw_driver;
 
-extern const cw_driver cw_driver_file, cw_driver_sim;
+extern const cw_driver cw_driver_file, cw_driver_merge, cw_driver_sim, cw_driver_tcp, cw_driver_zmq,
+    cw_driver_timetag_fpga, cw_driver_multiharp, cw_driver_hydraharp, cw_driver_tdc1;
 
 /* The driver for a URI, and the address to open it with. A URI with no known scheme is a path. */
 cw_status cw_driver_find(const char *uri, const cw_driver **driver, const char **address,
                          cw_error *err);
+
+void cw_drivers_list(const cw_finder *finder);

@@ -6,7 +6,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
-#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -41,12 +40,8 @@ cw_status cw_stream_descriptor(int descriptor, cw_stream_setup setup, void **str
 {
     static const cw_link link = {.receive = receive, .close = close_descriptor};
     setup.link = &link;
-    setup.wire = malloc(sizeof descriptor);
-    if (!setup.wire) {
-        close(descriptor);
-        return CW_NO_MEMORY(err);
-    }
-    *(int *)setup.wire = descriptor;
+    setup.wire = &descriptor;
+    setup.wire_size = sizeof descriptor;
     return cw_stream_open(&setup, stream, err);
 }
 

@@ -19,7 +19,7 @@ typedef struct stream {
     cw_decoder decoder;
     cw_bytes in;
     bool away; /* the device has gone, and is tried again at `retry_ns` */
-    bool done;
+    bool restarted, done;
     int64_t retry_ns;
     size_t capacity;
     uint8_t *buffer;
@@ -74,8 +74,14 @@ static cw_status refill(stream *s, cw_block *block, cw_error *err)
     if (status != CW_OK && !s->link->connect)
         return CW_FAIL(err, status, "%s: %s", s->name, cause.message);
     s->decoder.reported += delivery.dropped;
+    s->decoder.quiet = delivery.size == 0;
+    if (delivery.broken)
+        cw_block_break(block, 0);
+    /* A stream that was restarted and then ended has no header to read. */
+    s->decoder.finished = s->restarted && s->in.last && !s->decoder.format && s->in.at == s->in.end;
     if (status == CW_OK && !delivery.restarted)
         return CW_OK;
+    s->restarted = true;
     cw_block_break(block, s->decoder.reported);
     restart(s);
     if (status != CW_OK) {
@@ -103,7 +109,7 @@ cw_status cw_stream_read(void *state, cw_block *block, bool *ended, cw_error *er
     CW_TRY(cw_decoder_decode(&s->decoder, &s->in, block, err));
     if (is_clear(block) && !s->in.last && !s->decoder.finished) {
         CW_TRY(refill(s, block, err));
-        if (is_clear(block))
+        if (is_clear(block) && !s->decoder.finished)
             CW_TRY(cw_decoder_decode(&s->decoder, &s->in, block, err));
     }
     *ended = s->done = is_clear(block) && (s->in.last || s->decoder.finished);
@@ -140,21 +146,19 @@ static cw_status prepare(stream *s, const cw_stream_setup *setup, cw_error *err)
     return CW_OK;
 }
 
-static void close_wire(const cw_link *link, void *wire)
-{
-    if (link->close)
-        link->close(wire);
-    free(wire);
-}
-
 cw_status cw_stream_open(const cw_stream_setup *setup, void **out, cw_error *err)
 {
     stream *s = calloc(1, sizeof *s);
-    if (!s) {
-        close_wire(setup->link, setup->wire);
+    void *wire = malloc(setup->wire_size);
+    if (!s || !wire) {
+        if (setup->link->close)
+            setup->link->close(setup->wire);
+        free(s);
+        free(wire);
         return CW_NO_MEMORY(err);
     }
-    *s = (stream){.link = setup->link, .wire = setup->wire, .away = setup->link->connect != NULL};
+    memcpy(wire, setup->wire, setup->wire_size);
+    *s = (stream){.link = setup->link, .wire = wire, .away = setup->link->connect != NULL};
     const cw_status status = prepare(s, setup, err);
     if (status != CW_OK)
         cw_stream_close(s);
@@ -173,7 +177,9 @@ void cw_stream_close(void *state)
     cw_decoder_free(&s->decoder);
     if (s->link->connect && !s->away)
         s->link->disconnect(s->wire);
-    close_wire(s->link, s->wire);
+    if (s->link->close)
+        s->link->close(s->wire);
+    free(s->wire);
     free(s->buffer);
     free(s->name);
     free(s);

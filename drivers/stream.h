@@ -7,7 +7,8 @@ typedef struct cw_delivery {
     uint8_t *bytes;
     size_t capacity, size;
     bool ended;
-    bool restarted;   /* after a gap, the next bytes are a new stream with a new clock */
+    bool broken;      /* a gap precedes these bytes, which otherwise carry on */
+    bool restarted;   /* no bytes now; the next are a new stream, after a gap */
     uint64_t dropped; /* clicks that the far end says it lost, at that gap or the next one */
 } cw_delivery;
 
@@ -20,13 +21,14 @@ typedef struct cw_link {
     void (*disconnect)(void *wire);
     /* Waits no longer than CW_WAIT_MS. */
     cw_status (*receive)(void *wire, cw_delivery *delivery, cw_error *err);
-    /* Optional. The wire itself is then freed. */
+    /* Optional. */
     void (*close)(void *wire);
 } cw_link;
 
 typedef struct cw_stream_setup {
     const cw_link *link;
-    void *wire; /* from malloc; the stream owns it even if opening fails */
+    void *wire; /* copied; `close` is called even if opening fails */
+    size_t wire_size;
     const char *name;
     int file; /* as in cw_decoder */
     cw_config *settings;

@@ -166,6 +166,6 @@ void cw_decoder_finish(cw_decoder *d, const cw_bytes *in)
 {
     if (!d->finished && (cw_bytes_left(in) > 0 || d->skip > 0))
         cw_warn(d->monitor, "%s: cut off inside a record; every whole record was read", d->name);
-    if (d->format->finish)
+    if (d->format && d->format->finish)
         d->format->finish(d);
 }

@@ -50,6 +50,7 @@ typedef struct cw_decoder {
     cw_tick tick;      /* scales the times that the format gives; 1 ps at first */
     uint64_t skip;     /* bytes to pass over before the format is called again */
     uint64_t reported; /* clicks that a device says it dropped, for the next gap to carry */
+    bool quiet;        /* the last wait for bytes brought none */
     bool started;      /* the header is behind us */
     bool finished;     /* the format wants no more bytes */
 } cw_decoder;

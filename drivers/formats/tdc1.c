@@ -47,7 +47,7 @@ static cw_status decode(cw_decoder *d, cw_bytes *in, cw_block *block, cw_error *
         const bool odd =
             s->usual_step > 0 && s->usual_step < BUSY_STEP && step > ODD * s->usual_step;
         const bool can_tell = cw_bytes_left(in) >= 4 * LOOKAHEAD + 2;
-        if (odd && !can_tell && !in->last)
+        if (odd && !can_tell && !in->last && !d->quiet)
             break;
         if (odd && can_tell && ODD * span(in->at + 2, s->ticks) < span(in->at, s->ticks)) {
             if (!cw_block_break(block, 1))

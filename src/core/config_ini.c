@@ -1,7 +1,8 @@
 /* Configurations to and from INI text, through inih. */
 #include "core/config.h"
 
-#include "core/file.h"
+#include "core/encoding.h"
+#include "core/table_cells.h"
 
 #include <ini.h>
 #include <stdio.h>
@@ -10,7 +11,8 @@
 #include <strings.h>
 
 enum {
-    MAX_BYTES = 1 << 20
+    MAX_BYTES = 1 << 20,
+    MAX_LINE = 1024,
 };
 
 typedef struct reading {
@@ -33,14 +35,40 @@ static char *next_line(char *line, int size, void *user)
     const char *start = r->rest + strspn(r->rest, " \t");
     const char *end = start + strcspn(start, "\r\n");
     r->rest = end + (end[0] == '\r' && end[1] == '\n' ? 2 : *end != '\0');
-    const int length = *start == ';' || *start == '#' ? 0 : (int)(end - start);
+    const int length =
+        *start == ';' || *start == '#' || cw_line_is_comment(start) ? 0 : (int)(end - start);
     if (length >= size) {
         r->status = CW_FAIL(r->err, CW_ERR_LIMIT, "%s:%d: over %d characters; split the line",
                             r->name, r->line, size - 1);
         return NULL;
     }
     snprintf(line, size, "%.*s", length, start);
-    return line;
+    const char *trimmed = cw_text_trim(line);
+    return memmove(line, trimmed, strlen(trimmed) + 1);
+}
+
+static char *tidy(char copy[MAX_LINE], const char *text, bool simplify)
+{
+    snprintf(copy, MAX_LINE, "%s", text);
+    if (simplify)
+        cw_text_simplify(copy);
+    return cw_text_trim(copy);
+}
+
+/* Takes off quotes, and a comment after '#', which inih leaves on. */
+static char *bare_value(char *value)
+{
+    char *closing = *value == '"' || *value == '\'' ? strchr(value + 1, *value) : NULL;
+    for (char *c = closing ? closing : value; *c; c++)
+        if ((*c == ' ' || *c == '\t') && c[1] == '#') {
+            *c = '\0';
+            break;
+        }
+    value = cw_text_trim(value);
+    if (!closing || closing[1])
+        return value;
+    *closing = '\0';
+    return value + 1;
 }
 
 static cw_status add_entry(reading *r, const char *section, const char *key, const char *value)
@@ -64,7 +92,12 @@ static cw_status add_entry(reading *r, const char *section, const char *key, con
 static int on_entry(void *user, const char *section, const char *key, const char *value)
 {
     reading *r = user;
-    r->status = add_entry(r, section, key, value ? value : "");
+    char copies[3][MAX_LINE];
+    section = tidy(copies[0], section, true);
+    /* These sections name files, whose every character counts. */
+    const bool verbatim = strcasecmp(section, "run") == 0 || strcasecmp(section, "prior") == 0;
+    r->status = add_entry(r, section, tidy(copies[1], key, true),
+                          bare_value(tidy(copies[2], value ? value : "", !verbatim)));
     return r->status == CW_OK;
 }
 
@@ -85,8 +118,7 @@ cw_status cw_config_load(cw_config *config, const char *path, cw_error *err)
     if (!config->path)
         return CW_NO_MEMORY(err);
     char *text;
-    size_t size;
-    CW_TRY(cw_file_read(path, MAX_BYTES, &text, &size, err));
+    CW_TRY(cw_text_read(path, MAX_BYTES, &text, err));
     const cw_status status = cw_config_parse(config, text, path, err);
     free(text);
     return status;

@@ -56,9 +56,21 @@ static const char *leading_number(const char *text, double *out)
     return end;
 }
 
+/* In a setting, a comma could also separate thousands or the items of a list. */
+static cw_status refuse_comma(const char *text, const char *rest, cw_error *err)
+{
+    if (!rest || rest[0] != ',' || !isdigit((unsigned char)rest[1]))
+        return CW_OK;
+    return CW_FAIL(err, CW_ERR_USAGE,
+                   "the comma in '%s' is ambiguous; write a decimal point, and no thousands "
+                   "separators",
+                   text);
+}
+
 cw_status cw_parse_number(const char *text, double *out, cw_error *err)
 {
     const char *rest = leading_number(text, out);
+    CW_TRY(refuse_comma(text, rest, err));
     if (!rest || *rest)
         return CW_FAIL(err, CW_ERR_USAGE, "'%s' is not a number; write one like 1.5 or 2e-3", text);
     return CW_OK;
@@ -90,6 +102,7 @@ cw_status cw_parse_quantity(const char *text, cw_quantity *out, cw_error *err)
     const char *rest = leading_number(text, &out->value);
     if (rest && !*rest)
         return CW_OK;
+    CW_TRY(refuse_comma(text, rest, err));
     const unit *found = rest ? find_unit(rest) : NULL;
     if (!found || !isfinite(out->value * found->size.value))
         return CW_FAIL(err, CW_ERR_USAGE,
