@@ -1,0 +1,135 @@
+/* What a library holds. docs/library-format.md describes the file.
+ *
+ * The stored structures have fixed-width fields and no implicit padding, and are mapped as they
+ * are. Changing one means a new format version, and a reader that still opens the old one. */
+#pragma once
+
+#include "core/grid.h"
+#include "stats/paper.h"
+#include "stats/scorer.h"
+
+#include <clickwise/library.h>
+
+#define CW_LIBRARY_VERSION 1
+#define CW_MAX_ROWS 100000000
+
+/* The histogram index: leaves of rows that lie close along the main directions of variation. */
+#define CW_LEAF_ROWS 64
+#define CW_DIRECTIONS 4
+#define CW_NARROW_COUNT 127
+
+/* The test of fit compares counts in this many groups of symbols. */
+#define CW_FIT_GROUPS 16
+
+/* Samples, within each grid interval, of what interpolation leaks (see infer/learned/curve.h). */
+#define CW_LEAK_SAMPLES 4
+
+typedef struct cw_library_facts {
+    double time_unit_s;
+    double histogram_limit_ps;
+    uint64_t rows;      /* records at all points */
+    uint64_t left_out;  /* records, kept whole, that no fit has seen */
+    uint32_t window;    /* waits in a record */
+    uint32_t connected; /* whether each record of a point carries on from the one before */
+    uint32_t histogram_bins;
+    uint32_t largest_count; /* in any bin of any row */
+    cw_bins chain_bins;
+    cw_bins hidden_bins; /* zeroed without hidden states */
+} cw_library_facts;
+
+/* How far a model's log-likelihood can be trusted, overall and at each point. */
+typedef struct cw_trust {
+    double score;         /* mean log posterior of the true point, on left-out records */
+    double window_spread; /* what one window's log-likelihood is divided by */
+    double freedom;       /* parameters fitted for each point, after smoothing */
+} cw_trust;
+
+typedef struct cw_point_trust {
+    float spread; /* what a long run's log-likelihood is divided by */
+    float worth;  /* the waits behind the calibration here */
+} cw_point_trust;
+
+typedef struct cw_slope {
+    float tilt;        /* of the log-likelihood per wait, at the true value, where it should be 0 */
+    float information; /* its curvature there, negated */
+} cw_slope;
+
+typedef struct cw_calibration {
+    const cw_trust *trust;
+    const cw_point_trust *point; /* [point] */
+    const cw_slope *slope;       /* [point][axis] */
+} cw_calibration;
+
+/* The grid interval above a point, along one axis. */
+typedef struct cw_interval_fit {
+    float leak[CW_LEAK_SAMPLES];
+    float error; /* 1 / the number of waits at which interpolation would limit the precision */
+} cw_interval_fit;
+
+/* What the test of fit expects at a point. */
+typedef struct cw_expectation {
+    uint16_t group_end[CW_FIT_GROUPS]; /* one past each group's last symbol */
+    float mean_wait_ps;
+    float typical_distance;
+} cw_expectation;
+
+typedef struct cw_fit_limits {
+    double distance; /* in units of typical_distance */
+    double rival;    /* log-likelihood ratio in favour of Poisson light */
+    float bin_mean_ps[CW_MAX_BINS];
+} cw_fit_limits;
+
+struct cw_library {
+    cw_library_facts facts;
+    cw_grid grid;
+    const char *config;      /* the INI text that made it */
+    const uint32_t *records; /* [point] */
+
+    /* The paper's statistics of every record. */
+    const double *total_ps;      /* [row], ascending */
+    const uint32_t *total_point; /* [row] */
+    const float *directions;     /* [direction][bin], orthonormal or zero */
+    const float *boxes;          /* [direction][low, high][leaf] */
+    const uint8_t *narrow;       /* [leaf][pair of bins][row][2], cut off at CW_NARROW_COUNT */
+    const uint16_t *wide;        /* [row][bin], in the order of the leaves */
+    const uint32_t *leaf_point;  /* [row] */
+
+    /* The learned statistics. */
+    cw_model model;
+    cw_calibration chain_calibration, hidden_calibration;
+    const cw_interval_fit *intervals; /* [point][axis] */
+
+    /* The test of fit. */
+    const cw_fit_limits *limits;
+    const cw_expectation *expectation; /* [point] */
+    const float *cumulative;           /* [point][symbol], the probability up to and with it */
+    const float *rival;                /* [point][symbol], log(P for Poisson light / P) */
+
+    const uint32_t *left_out_point; /* [record] */
+    const cw_wait *left_out_waits;  /* [record][window] */
+
+    /* Of a library that was opened. */
+    uint64_t checksum;
+    void *map;
+    size_t size;
+};
+
+static inline size_t cw_library_leaves(const cw_library_facts *facts)
+{
+    return (facts->rows + CW_LEAF_ROWS - 1) / CW_LEAF_ROWS;
+}
+
+static inline size_t cw_library_bin_pairs(const cw_library_facts *facts)
+{
+    return (facts->histogram_bins + 1) / 2;
+}
+
+/* Whether the file starts as a library does. */
+bool cw_library_probe(const char *path);
+
+/* Checks the bytes of a library file, aligned to 8, and points a zeroed `library` into them. Free
+ * its grid whether or not this failed. */
+cw_status cw_library_view(cw_library *library, const void *bytes, size_t size, cw_error *err);
+
+/* The file appears complete or not at all. */
+cw_status cw_library_write(const cw_library *library, const char *path, cw_error *err);

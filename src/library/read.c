@@ -1,0 +1,170 @@
+/* Opening a library: vet the header, map, checksum, then point at the sections. */
+#include "library/format.h"
+
+#include "core/file.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+#define DAMAGED(err, what)                                                                         \
+    CW_FAIL(err, CW_ERR_DAMAGED, "damaged library (bad %s); copy it again or rebuild it", what)
+
+static cw_status check_header(const cw_file_header *header, size_t size, cw_error *err)
+{
+    if (memcmp(header->magic, CW_LIBRARY_MAGIC, sizeof header->magic) != 0)
+        return CW_FAIL(err, CW_ERR_FORMAT,
+                       "not a clickwise library; make one with 'clickwise build'");
+    if (header->version > CW_LIBRARY_VERSION)
+        return CW_FAIL(
+            err, CW_ERR_VERSION,
+            "library format version %u is newer than this program's %d; upgrade clickwise",
+            header->version, CW_LIBRARY_VERSION);
+    if (size < sizeof *header || size < header->size)
+        return CW_FAIL(err, CW_ERR_DAMAGED,
+                       "damaged library (cut short at %zu bytes); copy it again or rebuild it",
+                       size);
+    if (header->version == 0 || size != header->size || header->sections > CW_MAX_SECTIONS ||
+        size < sizeof *header + header->sections * sizeof(cw_file_section))
+        return DAMAGED(err, "header");
+    return CW_OK;
+}
+
+/* NULL if it is absent, or reaches outside the file. */
+static const void *find_section(const cw_file_header *header, const char *name, size_t *size)
+{
+    const cw_file_section *sections = (const cw_file_section *)(header + 1);
+    for (const cw_file_section *s = sections; s < sections + header->sections; s++) {
+        if (strncmp(s->name, name, sizeof s->name) == 0 && s->offset % CW_SECTION_ALIGNMENT == 0 &&
+            s->offset <= header->size && s->size <= header->size - s->offset) {
+            *size = s->size;
+            return (const char *)header + s->offset;
+        }
+    }
+    *size = 0;
+    return NULL;
+}
+
+static cw_status read_grid(const cw_file_header *header, cw_grid *grid, cw_error *err)
+{
+    size_t axes_size, values_size;
+    const cw_file_axis *axes = find_section(header, "axes", &axes_size);
+    const double *values = find_section(header, "axes.values", &values_size);
+    size_t values_left = values_size / sizeof *values;
+    for (size_t a = 0; values && a < axes_size / sizeof *axes; a++) {
+        if (axes[a].points > values_left || !memchr(axes[a].name, '\0', CW_NAME_SIZE) ||
+            cw_grid_add_axis(grid, axes[a].name, values, axes[a].points, NULL) != CW_OK)
+            return DAMAGED(err, "grid");
+        grid->axis[a].low_is_limit = axes[a].low_is_limit;
+        grid->axis[a].high_is_limit = axes[a].high_is_limit;
+        values += axes[a].points;
+        values_left -= axes[a].points;
+    }
+    return grid->axes > 0 ? CW_OK : DAMAGED(err, "grid");
+}
+
+static cw_status read_description(const cw_file_header *header, cw_library *library, cw_error *err)
+{
+    size_t size;
+    const void *facts = find_section(header, "facts", &size);
+    if (!facts || size != sizeof library->facts)
+        return DAMAGED(err, "facts");
+    memcpy(&library->facts, facts, size);
+    const char *bad = cw_library_bad_fact(&library->facts);
+    if (bad)
+        return DAMAGED(err, bad);
+    library->config = find_section(header, "config", &size);
+    if (size == 0 || library->config[size - 1] != '\0')
+        return DAMAGED(err, "configuration");
+    return read_grid(header, &library->grid, err);
+}
+
+cw_status cw_library_view(cw_library *library, const void *bytes, size_t size, cw_error *err)
+{
+    cw_file_header start = {0};
+    memcpy(&start, bytes, size < sizeof start ? size : sizeof start);
+    CW_TRY(check_header(&start, size, err));
+    const cw_file_header *header = bytes;
+    library->checksum = XXH3_64bits(header + 1, size - sizeof *header);
+    if (library->checksum != header->checksum)
+        return DAMAGED(err, "checksum");
+    CW_TRY(read_description(header, library, err));
+
+    cw_array arrays[CW_MAX_SECTIONS];
+    const size_t count = cw_library_arrays(library, arrays);
+    for (size_t i = 0; i < count; i++) {
+        size_t found_size;
+        const void *found = find_section(header, arrays[i].name, &found_size);
+        if (!found || found_size != arrays[i].size)
+            return DAMAGED(err, arrays[i].name);
+        memcpy((char *)library + arrays[i].member, &found, sizeof found);
+    }
+    library->model.chain.bins = library->facts.chain_bins;
+    library->model.hidden.bins = library->facts.hidden_bins;
+    library->model.chain.points = library->model.hidden.points = library->grid.points;
+    const char *bad = cw_library_bad_array(library);
+    return bad ? DAMAGED(err, bad) : CW_OK;
+}
+
+static cw_status map_file(cw_library *library, int fd, const char *path, cw_error *err)
+{
+    struct stat file;
+    cw_file_header header = {0};
+    if (fstat(fd, &file) != 0 || pread(fd, &header, sizeof header, 0) < 0)
+        return CW_FILE_FAIL(err, path, "read");
+    cw_status status = check_header(&header, (size_t)file.st_size, err);
+    if (status == CW_OK) {
+        void *map = mmap(NULL, header.size, PROT_READ, MAP_SHARED | MAP_POPULATE, fd, 0);
+        if (map == MAP_FAILED)
+            return CW_FILE_FAIL(err, path, "map");
+        library->map = map;
+        library->size = header.size;
+        status = cw_library_view(library, map, library->size, err);
+    }
+    if (status != CW_OK)
+        cw_error_prefix(err, "%s", path);
+    return status;
+}
+
+cw_status cw_library_open(const char *path, cw_library **out, cw_error *err)
+{
+    *out = NULL;
+    /* Without O_NONBLOCK a named pipe would hang here. */
+    const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (fd < 0)
+        return CW_FILE_FAIL(err, path, "open");
+    cw_library *library = calloc(1, sizeof *library);
+    const cw_status status = library ? map_file(library, fd, path, err) : CW_NO_MEMORY(err);
+    close(fd);
+    if (status == CW_OK)
+        *out = library;
+    else
+        cw_library_close(library);
+    return status;
+}
+
+void cw_library_close(cw_library *library)
+{
+    if (!library)
+        return;
+    if (library->map)
+        munmap(library->map, library->size);
+    cw_grid_free(&library->grid);
+    free(library);
+}
+
+bool cw_library_probe(const char *path)
+{
+    struct stat file;
+    char magic[8] = "";
+    const int fd =
+        stat(path, &file) == 0 && S_ISREG(file.st_mode) ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+    if (fd < 0)
+        return false;
+    const bool whole = read(fd, magic, sizeof magic) == sizeof magic;
+    close(fd);
+    return whole && memcmp(magic, CW_LIBRARY_MAGIC, sizeof magic) == 0;
+}

@@ -1,0 +1,121 @@
+/* Range checks on what a library file holds. */
+#include "library/format.h"
+
+#include "core/util.h"
+
+#include <math.h>
+
+/* False for NaN too. */
+static bool within(double value, double low, double high)
+{
+    return value >= low && value <= high;
+}
+
+CW_VECTORISED static bool all_within(const float *values, size_t count, float low, float high)
+{
+    int good = 1;
+    for (size_t i = 0; i < count; i++)
+        good &= (values[i] >= low) & (values[i] <= high);
+    return good;
+}
+
+CW_VECTORISED static bool all_below(const uint32_t *values, size_t count, size_t end)
+{
+    uint32_t largest = 0;
+    for (size_t i = 0; i < count; i++)
+        largest = CW_MAX(largest, values[i]);
+    return largest < end;
+}
+
+const char *cw_library_bad_fact(const cw_library_facts *facts)
+{
+    const cw_bins *chain = &facts->chain_bins, *hidden = &facts->hidden_bins;
+    if (!within(facts->time_unit_s, 1e-30, 1e30) || !within(facts->histogram_limit_ps, 1e-30, 1e60))
+        return "time unit";
+    if (!within((double)facts->rows, 1, CW_MAX_ROWS) || facts->left_out > facts->rows ||
+        !within(facts->window, 1, CW_MAX_WINDOW) ||
+        !within(facts->histogram_bins, 1, CW_MAX_HISTOGRAM_BINS))
+        return "size";
+    if (!cw_bins_valid(chain) || cw_chain_cells(chain) > CW_CHAIN_MAX_CELLS)
+        return "binning";
+    if (hidden->count &&
+        (!cw_bins_valid(hidden) || hidden->runs == 0 || hidden->detectors != chain->detectors))
+        return "binning";
+    return NULL;
+}
+
+static bool rows_valid(const cw_library *library)
+{
+    const cw_library_facts *facts = &library->facts;
+    const size_t points = library->grid.points;
+    bool valid =
+        all_below(library->total_point, facts->rows, points) &&
+        all_below(library->leaf_point, facts->rows, points) &&
+        all_below(library->left_out_point, facts->left_out, points) &&
+        cw_waits_valid(library->left_out_waits, facts->left_out * facts->window,
+                       facts->chain_bins.detectors) &&
+        all_within(library->directions, (size_t)CW_DIRECTIONS * facts->histogram_bins, -2, 2) &&
+        all_within(library->boxes, cw_library_leaves(facts) * CW_DIRECTIONS * 2, -1e9f, 1e9f);
+    for (size_t i = 0; valid && i < facts->rows; i++)
+        valid = within(library->total_ps[i], i ? library->total_ps[i - 1] : 0, 1e30);
+    for (size_t p = 0; valid && p < points; p++)
+        valid = library->records[p] > 0;
+    return valid;
+}
+
+static bool calibration_valid(const cw_calibration *calibration, const cw_grid *grid)
+{
+    const cw_trust *trust = calibration->trust;
+    bool valid = within(trust->score, -1e30, 1) && within(trust->window_spread, 0.1, 1e6) &&
+                 within(trust->freedom, 0, 1e9);
+    for (size_t p = 0; valid && p < grid->points; p++)
+        valid = within(calibration->point[p].spread, 0.1, 1e6) &&
+                within(calibration->point[p].worth, 1, 1e18);
+    for (size_t i = 0; valid && i < grid->points * grid->axes; i++)
+        valid = isfinite(calibration->slope[i].tilt) &&
+                within(calibration->slope[i].information, 0, 1e38);
+    return valid;
+}
+
+static bool models_valid(const cw_library *library)
+{
+    const cw_grid *grid = &library->grid;
+    const cw_model *model = &library->model;
+    bool valid =
+        all_within(model->chain.log_p, cw_chain_cells(&model->chain.bins) * grid->points, -32, 0) &&
+        calibration_valid(&library->chain_calibration, grid);
+    if (valid && model->hidden.p) {
+        const size_t size =
+            cw_hidden_tiles(grid->points) * cw_hidden_parameters(&model->hidden.bins) * CW_LANES;
+        valid = all_within(model->hidden.p, size, CW_HIDDEN_FLOOR, 1) &&
+                calibration_valid(&library->hidden_calibration, grid);
+    }
+    for (size_t i = 0; valid && i < grid->points * grid->axes; i++)
+        valid = all_within(library->intervals[i].leak, CW_LEAK_SAMPLES, -1e9f, 1e9f) &&
+                within(library->intervals[i].error, 0, 1);
+    return valid;
+}
+
+static bool expectations_valid(const cw_library *library)
+{
+    const size_t points = library->grid.points;
+    const size_t symbols = cw_bins_symbols(&library->facts.chain_bins);
+    bool valid = all_within(library->cumulative, points * symbols, 0, 1) &&
+                 all_within(library->rival, points * symbols, -64, 64) &&
+                 all_within(library->limits->bin_mean_ps, CW_MAX_BINS, 0, 1e20f);
+    for (size_t p = 0; valid && p < points; p++) {
+        const uint16_t *end = library->expectation[p].group_end;
+        for (size_t g = 0; valid && g < CW_FIT_GROUPS; g++)
+            valid = within(end[g], g ? end[g - 1] : 1, (double)symbols);
+    }
+    return valid;
+}
+
+const char *cw_library_bad_array(const cw_library *library)
+{
+    if (!rows_valid(library))
+        return "index";
+    if (!models_valid(library))
+        return "model";
+    return expectations_valid(library) ? NULL : "test of fit";
+}

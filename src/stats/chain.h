@@ -1,0 +1,50 @@
+/* The one-increment statistic: how often each symbol follows each class of click.
+ *
+ * The library holds log P(symbol | previous class) at every grid point, so a matrix product turns
+ * these counts into a log-likelihood. Nothing here allocates after creation. */
+#pragma once
+
+#include "core/error.h"
+#include "stats/bins.h"
+
+#define CW_CHAIN_MAX_CELLS 65536
+
+/* The model's logarithms are multiples of this. Sums of them are then exact, and so do not depend
+ * on when they were read. */
+#define CW_CHAIN_QUANTUM 0x1p-18
+
+typedef struct cw_chain_model {
+    cw_bins bins;
+    size_t points;
+    /* [context][symbol][point]. Context 0 knows no previous click, and 1 + c follows class c. */
+    const float *log_p;
+} cw_chain_model;
+
+static inline size_t cw_chain_cells(const cw_bins *bins)
+{
+    return (1 + cw_bins_classes(bins)) * cw_bins_symbols(bins);
+}
+
+typedef enum cw_span {
+    CW_SPAN_WINDOW, /* the newest `window` waits */
+    CW_SPAN_TOTAL,  /* all since the last reset */
+} cw_span;
+
+typedef struct cw_chain cw_chain;
+
+/* Borrows model->log_p, which may be NULL if only counts are wanted. */
+cw_status cw_chain_create(const cw_chain_model *model, size_t window, cw_chain **out,
+                          cw_error *err);
+void cw_chain_destroy(cw_chain *chain);
+void cw_chain_reset(cw_chain *chain);
+void cw_chain_push(cw_chain *chain, const cw_wait *waits, size_t count);
+
+/* The next wait does not follow the last one. */
+void cw_chain_gap(cw_chain *chain);
+
+/* A count for each cell, and a log-likelihood for each point. Valid until the next push. */
+const int64_t *cw_chain_counts(cw_chain *chain, cw_span span);
+const double *cw_chain_score(cw_chain *chain, cw_span span);
+
+/* Writes a count for each symbol, whatever came before it. */
+void cw_chain_symbols(cw_chain *chain, cw_span span, int64_t *counts);

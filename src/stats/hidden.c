@@ -1,0 +1,190 @@
+/* The forward algorithm, with one grid point in each vector lane.
+ *
+ * The belief is rescaled by powers of two alone, so no click costs a logarithm or a division. The
+ * likelihood so far is kept as a *level*: a float's bits, with the exponent widened to 20 bits and
+ * left to wrap. The likelihood of a window is the ratio of two levels. */
+#include "stats/hidden.h"
+
+#include "core/util.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum {
+    CHUNK = 256,
+    MANTISSA_BITS = 12
+};
+
+typedef float floats __attribute__((vector_size(4 * CW_LANES), aligned(4), may_alias));
+typedef uint32_t words __attribute__((vector_size(4 * CW_LANES), aligned(4), may_alias));
+
+typedef struct tile {
+    floats belief[CW_STATES];
+    words exponent; /* of the factor taken out of the belief */
+} tile;
+
+struct cw_hidden {
+    cw_hidden_model model;
+    size_t window, tiles, parameters;
+    size_t newest; /* among the levels */
+    tile *tile;
+    uint32_t *levels;   /* [window + 1][lane], a ring */
+    int64_t *exponents; /* as tile.exponent, without wrapping */
+    double *score;
+    cw_sorter sorter;
+};
+
+typedef struct step {
+    uint32_t emit, move; /* offsets among a point's parameters */
+    uint32_t level;      /* offset of its row in the ring */
+} step;
+
+cw_status cw_hidden_create(const cw_hidden_model *model, size_t window, cw_hidden **out,
+                           cw_error *err)
+{
+    cw_hidden *hidden = calloc(1, sizeof *hidden);
+    *out = NULL;
+    if (!hidden)
+        return CW_NO_MEMORY(err);
+    hidden->model = *model;
+    hidden->window = window;
+    hidden->tiles = cw_hidden_tiles(model->points);
+    hidden->parameters = cw_hidden_parameters(&model->bins);
+    const size_t lanes = hidden->tiles * CW_LANES;
+    hidden->tile = aligned_alloc(sizeof(floats), hidden->tiles * sizeof(tile));
+    hidden->levels = aligned_alloc(sizeof(words), (window + 1) * lanes * sizeof(uint32_t));
+    hidden->exponents = calloc(lanes, sizeof *hidden->exponents);
+    hidden->score = calloc(lanes, sizeof *hidden->score);
+    if (!hidden->tile || !hidden->levels || !hidden->exponents || !hidden->score) {
+        cw_hidden_destroy(hidden);
+        return CW_NO_MEMORY(err);
+    }
+    cw_sorter_init(&hidden->sorter, &model->bins);
+    cw_hidden_reset(hidden);
+    *out = hidden;
+    return CW_OK;
+}
+
+void cw_hidden_destroy(cw_hidden *hidden)
+{
+    if (!hidden)
+        return;
+    free(hidden->tile);
+    free(hidden->levels);
+    free(hidden->exponents);
+    free(hidden->score);
+    free(hidden);
+}
+
+static const floats *parameters_of(const cw_hidden *hidden, size_t tile_index)
+{
+    return (const floats *)hidden->model.p + tile_index * hidden->parameters;
+}
+
+void cw_hidden_reset(cw_hidden *hidden)
+{
+    const size_t lanes = hidden->tiles * CW_LANES;
+    for (size_t t = 0; t < hidden->tiles; t++) {
+        memcpy(hidden->tile[t].belief, parameters_of(hidden, t), sizeof hidden->tile[t].belief);
+        hidden->tile[t].exponent = (words){0};
+    }
+    memset(hidden->levels, 0, (hidden->window + 1) * lanes * sizeof *hidden->levels);
+    memset(hidden->exponents, 0, lanes * sizeof *hidden->exponents);
+    hidden->newest = 0;
+}
+
+void cw_hidden_gap(cw_hidden *hidden)
+{
+    for (size_t t = 0; t < hidden->tiles; t++) {
+        floats *belief = hidden->tile[t].belief, sum = {0};
+        for (size_t s = 0; s < CW_STATES; s++)
+            sum += belief[s];
+        for (size_t s = 0; s < CW_STATES; s++)
+            belief[s] = sum * parameters_of(hidden, t)[s];
+    }
+}
+
+/* Takes one tile through many clicks, so that its parameters stay in the nearest cache. */
+CW_VECTORISED static void advance(tile *restrict state, const floats *p, const step *steps,
+                                  size_t count, uint32_t *restrict levels,
+                                  int64_t *restrict exponents)
+{
+    floats belief[CW_STATES];
+    for (size_t s = 0; s < CW_STATES; s++)
+        belief[s] = state->belief[s];
+    words exponent = state->exponent;
+    for (const step *click = steps; click < steps + count; click++) {
+        const floats *emit = p + click->emit, *move = p + click->move;
+        floats next[CW_STATES], sum = belief[0] * emit[0];
+        for (size_t to = 0; to < CW_STATES; to++)
+            next[to] = sum * move[to];
+#pragma GCC unroll 16
+        for (size_t from = 1; from < CW_STATES; from++) {
+            const floats seen = belief[from] * emit[from];
+            sum += seen;
+            for (size_t to = 0; to < CW_STATES; to++)
+                next[to] += seen * move[from * CW_STATES + to];
+        }
+        const words biased = (words)sum >> 23, mantissa = (words)sum & 0x7fffff;
+        const floats scale = (floats)((254 - biased) << 23);
+        for (size_t s = 0; s < CW_STATES; s++)
+            belief[s] = next[s] * scale;
+        exponent += biased - 127;
+        *(words *)(levels + click->level) =
+            exponent << MANTISSA_BITS | mantissa >> (23 - MANTISSA_BITS);
+    }
+    const words gained = exponent - state->exponent;
+    for (size_t lane = 0; lane < CW_LANES; lane++)
+        exponents[lane] += (int32_t)gained[lane];
+    state->exponent = exponent;
+    for (size_t s = 0; s < CW_STATES; s++)
+        state->belief[s] = belief[s];
+}
+
+void cw_hidden_push(cw_hidden *hidden, const cw_wait *waits, size_t count)
+{
+    for (size_t done = 0; done < count; done += CHUNK) {
+        const size_t chunk = CW_MIN(count - done, CHUNK);
+        step steps[CHUNK];
+        for (size_t i = 0; i < chunk; i++) {
+            const unsigned symbol = cw_sorter_symbol(&hidden->sorter, waits[done + i]);
+            hidden->newest = hidden->newest == hidden->window ? 0 : hidden->newest + 1;
+            steps[i] = (step){
+                cw_hidden_emit_offset(symbol),
+                cw_hidden_move_offset(&hidden->model.bins, hidden->sorter.class_of[symbol]),
+                hidden->newest * hidden->tiles * CW_LANES,
+            };
+        }
+        for (size_t t = 0; t < hidden->tiles; t++)
+            advance(&hidden->tile[t], parameters_of(hidden, t), steps, chunk,
+                    hidden->levels + t * CW_LANES, hidden->exponents + t * CW_LANES);
+    }
+}
+
+/* The logarithm of a level's mantissa m, from the series for atanh((m - 1) / (m + 1)). */
+static inline float log_mantissa(uint32_t level)
+{
+    const float fraction = (float)(int32_t)(level & ((1 << MANTISSA_BITS) - 1));
+    const float z = fraction / (fraction + (2 << MANTISSA_BITS)), z2 = z * z;
+    return z * (2 + z2 * (2.0f / 3 + z2 * (2.0f / 5 + z2 * (2.0f / 7))));
+}
+
+CW_VECTORISED const double *cw_hidden_score(cw_hidden *hidden, cw_span span)
+{
+    const size_t lanes = hidden->tiles * CW_LANES;
+    const size_t oldest = hidden->newest == hidden->window ? 0 : hidden->newest + 1;
+    const uint32_t *now = hidden->levels + hidden->newest * lanes;
+    const uint32_t *then = hidden->levels + oldest * lanes;
+    double *restrict score = hidden->score;
+    if (span == CW_SPAN_TOTAL) {
+        for (size_t i = 0; i < lanes; i++)
+            score[i] = M_LN2 * (double)hidden->exponents[i] + log_mantissa(now[i]);
+        return score;
+    }
+    for (size_t i = 0; i < lanes; i++) {
+        const uint32_t wrapped = (now[i] >> MANTISSA_BITS) - (then[i] >> MANTISSA_BITS);
+        const int32_t octaves = (int32_t)(wrapped << MANTISSA_BITS) >> MANTISSA_BITS;
+        score[i] = M_LN2 * octaves + (log_mantissa(now[i]) - log_mantissa(then[i]));
+    }
+    return score;
+}
