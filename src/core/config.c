@@ -104,6 +104,21 @@ cw_status cw_config_assign(cw_config *config, const char *assignment, const char
     return status;
 }
 
+cw_status cw_config_from_list(cw_config *config, const char *const *settings, cw_error *err)
+{
+    for (; settings && *settings; settings++) {
+        char *copy = strdup(*settings);
+        if (!copy)
+            return CW_NO_MEMORY(err);
+        for (char *c = copy; *c && *c != '=' && *c != '.'; c++)
+            *c = (char)(*c == '-' ? '_' : *c);
+        const cw_status status = cw_config_assign(config, copy, "run", "settings", err);
+        free(copy);
+        CW_TRY(status);
+    }
+    return CW_OK;
+}
+
 cw_status cw_config_overlay(cw_config *config, const cw_config *top, cw_error *err)
 {
     for (size_t i = 0; i < top->count; i++) {

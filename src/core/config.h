@@ -41,6 +41,10 @@ cw_status cw_config_put(cw_config *config, const char *section, const char *key,
 cw_status cw_config_assign(cw_config *config, const char *assignment, const char *default_section,
                            const char *origin, cw_error *err);
 
+/* Applies the public API's settings: NULL, or a NULL-terminated list of "key=value" for [run], with
+ * '-' or '_' in the keys. */
+cw_status cw_config_from_list(cw_config *config, const char *const *settings, cw_error *err);
+
 /* Puts every entry of `top` over those of `config`. */
 cw_status cw_config_overlay(cw_config *config, const cw_config *top, cw_error *err);
 

@@ -32,6 +32,15 @@ CW_VECTORISED double cw_largest(const double *values, size_t count)
     return largest;
 }
 
+size_t cw_index_of_largest(const double *values, size_t count)
+{
+    const double largest = cw_largest(values, count);
+    size_t i = 0;
+    while (i + 1 < count && values[i] != largest)
+        i++;
+    return i;
+}
+
 CW_VECTORISED void cw_exp_relative(const double *logs, size_t count, double *out)
 {
     const double largest = cw_largest(logs, count);

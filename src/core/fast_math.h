@@ -4,6 +4,7 @@
 #include <stddef.h>
 
 double cw_largest(const double *values, size_t count);
+size_t cw_index_of_largest(const double *values, size_t count);
 
 /* out[i] = exp(logs[i] - largest), to a relative 1e-8, and 0 below e^-60. If every logarithm is
  * -infinity, all are 1. `out` may be `logs`. */

@@ -3,13 +3,20 @@
 
 #include "core/config.h"
 #include "core/grid.h"
+#include "stats/wait.h"
 
 #include <clickwise/estimator.h>
 
-/* As cw_estimator_create, from [run] in `settings` (method, mode, epsilon, samples, prior, drift,
- * jump_rate, hidden_states, channels, seed) and its [prior]. Other keys are left unmarked. */
+#define CW_ESTIMATOR_KEYS \
+    "method, mode, prior, drift, jump_rate, track_step, hidden_states, epsilon, samples, seed, channels"
+
+/* As cw_estimator_create, from those keys of [run] in `settings`, and from its [prior]. Other keys
+ * are left unmarked. */
 cw_status cw_estimator_open(const cw_library *library, cw_config *settings, cw_estimator **out,
                             cw_error *err);
+
+/* Takes waiting times in place of clicks, and counts none. */
+void cw_estimator_push_waits(cw_estimator *estimator, const cw_wait *waits, size_t count);
 
 /* Changes `mode`, `prior`, `drift` or `jump_rate` between clicks. On failure nothing changes. */
 cw_status cw_estimator_set(cw_estimator *estimator, const char *key, const char *value,

@@ -1,0 +1,103 @@
+#include "infer/learned/curve.h"
+
+#include "core/util.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+/* High orders swing wildly on an uneven axis, and off-centre near an end. */
+static size_t stencil_points(const cw_axis *axis, size_t interval)
+{
+    const double *x = axis->values;
+    size_t half = CW_MIN(CW_MIN(interval + 1, axis->points - 1 - interval), CW_STENCIL_POINTS / 2);
+    const double width = x[interval + 1] - x[interval];
+    while (half > 2 && fabs((x[interval + half] - x[interval + 1 - half]) / width -
+                            (double)(2 * half - 1)) > 0.5)
+        half--;
+    return CW_MIN(2 * CW_MAX(half, 2), axis->points);
+}
+
+static cw_stencil basis_of(const cw_axis *axis, size_t interval, size_t simpler)
+{
+    const size_t full = stencil_points(axis, interval);
+    const size_t count = full > simpler + 2 ? full - simpler : 2, below = (count - 1) / 2;
+    cw_stencil basis = {
+        .first = (uint32_t)CW_MIN(interval > below ? interval - below : 0, axis->points - count),
+        .count = (uint32_t)count,
+        .interval = (uint32_t)interval,
+    };
+    const double *x = axis->values + basis.first;
+    for (size_t k = 0; k < count; k++) {
+        double product = 1;
+        for (size_t j = 0; j < count; j++)
+            product *= j == k ? 1 : x[k] - x[j];
+        basis.weight[k] = 1 / product;
+    }
+    return basis;
+}
+
+cw_status cw_curve_init(cw_curve *curve, const cw_grid *grid, const cw_interval_fit *intervals,
+                        size_t simpler, cw_error *err)
+{
+    *curve = (cw_curve){.grid = grid, .intervals = intervals};
+    for (size_t a = 0; a < grid->axes; a++) {
+        curve->basis[a] = malloc(grid->axis[a].points * sizeof(cw_stencil));
+        if (!curve->basis[a])
+            return CW_NO_MEMORY(err);
+        for (size_t i = 0; i + 1 < grid->axis[a].points; i++)
+            curve->basis[a][i] = basis_of(&grid->axis[a], i, simpler);
+    }
+    return CW_OK;
+}
+
+void cw_curve_free(cw_curve *curve)
+{
+    for (size_t a = 0; a < CW_MAX_AXES; a++)
+        free(curve->basis[a]);
+    *curve = (cw_curve){0};
+}
+
+/* Lagrange's weights, from the products of the distances on either side of each point. */
+void cw_curve_stencils(const cw_curve *curve, size_t axis, const double *x, size_t count,
+                       cw_stencil *stencils)
+{
+    const double *nodes = curve->grid->axis[axis].values;
+    const size_t points = curve->grid->axis[axis].points;
+    size_t interval = cw_interval(nodes, points, x[0]);
+    for (size_t i = 0; i < count; i++) {
+        while (interval + 2 < points && nodes[interval + 1] <= x[i])
+            interval++;
+        cw_stencil *stencil = &stencils[i];
+        *stencil = curve->basis[axis][interval];
+        stencil->along = (x[i] - nodes[interval]) / (nodes[interval + 1] - nodes[interval]);
+        const double *node = nodes + stencil->first;
+        double left = 1, right = 1;
+        for (size_t k = 0, j = stencil->count - 1; k < stencil->count; k++, j--) {
+            stencil->weight[k] *= left;
+            stencil->weight[j] *= right;
+            left *= x[i] - node[k];
+            right *= x[i] - node[j];
+        }
+    }
+}
+
+double cw_leak_sample_at(size_t sample)
+{
+    return (double)(sample + 1) / (CW_LEAK_SAMPLES + 1);
+}
+
+/* The polynomial through the four samples and the zeros at both ends. */
+double cw_curve_leak(const cw_curve *curve, size_t axis, size_t near, const cw_stencil *stencil)
+{
+    _Static_assert(CW_LEAK_SAMPLES == 4, "the weights below are for four samples");
+    if (!curve->intervals)
+        return 0;
+    const cw_grid *grid = curve->grid;
+    const size_t start = grid->axes > 1 ? cw_line_start(grid, axis, near) : 0;
+    const size_t point = start + stencil->interval * grid->axis[axis].stride;
+    const float *leak = curve->intervals[point * grid->axes + axis].leak;
+    const double u = 5 * stencil->along, a = u - 1, b = u - 2, c = u - 3, d = u - 4;
+    return u * (u - 5) *
+           (c * d * (leak[0] * b - 2 * leak[1] * a) + a * b * (2 * leak[2] * d - leak[3] * c)) *
+           (1.0 / 24);
+}

@@ -1,0 +1,294 @@
+#include "infer/learned/tracker.h"
+
+#include "core/fast_math.h"
+#include "core/summary.h"
+#include "core/util.h"
+#include "infer/translate.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum { PACES = 4 };
+
+/* Each pace is the drift at which the filter would remember this many windows. */
+static const double pace_memory[PACES] = {64, 8, 2, 0.5};
+static const double pace_prior[PACES] = {0.85, 0.09, 0.04, 0.02};
+/* Windows between jumps where the user states no rate, and between changes of pace. */
+static const double QUIET_WINDOWS = 50;
+
+typedef double by_pace[PACES];
+
+struct cw_tracker {
+    const cw_library *library;
+    const cw_calibration *calibration;
+    const cw_options *options;
+    cw_evidence *evidence;
+    cw_lattice lattice;
+    cw_summary *summary;
+    by_pace *belief, *next;   /* at the last step, and with the waits since */
+    double *prior, *mass;     /* on the lattice */
+    double *scored, *gained;  /* the scorer's total at the last step, and its growth since */
+    size_t near;              /* the library's point nearest to the estimate at the last step */
+    uint64_t used;
+    size_t pending;
+    double pending_ps;
+};
+
+/* Cuts each interval of the library's grid into equal parts. */
+static cw_status lay_lattice(cw_tracker *tracker, cw_error *err)
+{
+    const cw_grid *grid = &tracker->library->grid;
+    const double wanted = grid->axes == 1 ? 400 : pow(12000, 1 / (double)grid->axes);
+    size_t parts[CW_MAX_AXES] = {0}, points[CW_MAX_AXES] = {0};
+    for (size_t a = 0; a < grid->axes; a++) {
+        parts[a] = (size_t)fmax(1, wanted / (double)(grid->axis[a].points - 1));
+        points[a] = (grid->axis[a].points - 1) * parts[a] + 1;
+    }
+    CW_TRY(cw_lattice_init(&tracker->lattice, grid, points, err));
+    for (size_t a = 0; a < grid->axes; a++) {
+        const double *x = grid->axis[a].values;
+        double *fine = tracker->lattice.grid.axis[a].values;
+        for (size_t i = 0; i + 1 < grid->axis[a].points; i++)
+            for (size_t k = 0; k < parts[a]; k++)
+                *fine++ = x[i] + (x[i + 1] - x[i]) * (double)k / (double)parts[a];
+        *fine = x[grid->axis[a].points - 1];
+    }
+    cw_lattice_place(&tracker->lattice, tracker->evidence->curve);
+    return CW_OK;
+}
+
+static cw_status allocate(cw_tracker *tracker, cw_error *err)
+{
+    CW_TRY(lay_lattice(tracker, err));
+    const size_t fine = tracker->lattice.grid.points, coarse = tracker->library->grid.points;
+    tracker->belief = calloc(fine, sizeof(by_pace));
+    tracker->next = calloc(fine, sizeof(by_pace));
+    tracker->prior = calloc(2 * (fine + coarse), sizeof(double));
+    if (!tracker->belief || !tracker->next || !tracker->prior)
+        return CW_NO_MEMORY(err);
+    tracker->mass = tracker->prior + fine;
+    tracker->scored = tracker->mass + fine;
+    tracker->gained = tracker->scored + coarse;
+    return cw_summary_create(&tracker->lattice.grid, &tracker->summary, err);
+}
+
+cw_status cw_tracker_create(const cw_library *library, const cw_calibration *calibration,
+                            const cw_options *options, cw_evidence *evidence, cw_tracker **out,
+                            cw_error *err)
+{
+    cw_tracker *tracker = malloc(sizeof *tracker);
+    *out = NULL;
+    if (!tracker)
+        return CW_NO_MEMORY(err);
+    *tracker = (cw_tracker){
+        .library = library, .calibration = calibration, .options = options, .evidence = evidence};
+    const cw_status status = allocate(tracker, err);
+    if (status == CW_OK)
+        *out = tracker;
+    else
+        cw_tracker_destroy(tracker);
+    return status;
+}
+
+void cw_tracker_destroy(cw_tracker *tracker)
+{
+    if (!tracker)
+        return;
+    cw_summary_destroy(tracker->summary);
+    cw_lattice_free(&tracker->lattice);
+    free(tracker->belief);
+    free(tracker->next);
+    free(tracker->prior);
+    free(tracker);
+}
+
+/* Copies the belief to `next`, with the jumps and the changes of pace. The tiny constant keeps
+ * what follows clear of subnormal numbers. */
+CW_VECTORISED static void jump(cw_tracker *tracker, double jumps, double changes)
+{
+    const double jumped = CW_MAX(-expm1(-jumps), 1e-12), stayed = 1 - jumped;
+    by_pace *restrict next = tracker->next;
+    for (size_t p = 0; p < tracker->lattice.grid.points; p++) {
+        const double *now = tracker->belief[p];
+        const double fresh = jumped * tracker->prior[p] + 1e-100 +
+                             stayed * changes * ((now[0] + now[1]) + (now[2] + now[3]));
+#pragma omp simd
+        for (size_t k = 0; k < PACES; k++)
+            next[p][k] = stayed * (1 - changes) * now[k] + fresh * pace_prior[k];
+    }
+}
+
+/* Blurs a line with a two-sided exponential, whose cost does not depend on its width. */
+CW_VECTORISED static void blur(by_pace *line, size_t count, ptrdiff_t stride, const by_pace keep)
+{
+    for (int pass = 0; pass < 2; pass++, stride = -stride) {
+        by_pace carried, take, hold;
+        for (size_t k = 0; k < PACES; k++) {
+            carried[k] = (*line)[k];
+            hold[k] = keep[k];
+            take[k] = 1 - keep[k];
+        }
+        for (size_t i = 1; i < count; i++) {
+            line += stride;
+#pragma omp simd
+            for (size_t k = 0; k < PACES; k++)
+                (*line)[k] = carried[k] = take[k] * (*line)[k] + hold[k] * carried[k];
+        }
+    }
+}
+
+/* The variance gained over the pending waits. A filter that gains information I per wait, under
+ * a variance of q per wait, remembers 1 / sqrt(q I) waits. */
+static double drift_variance(const cw_tracker *tracker, size_t axis, size_t pace)
+{
+    const cw_library *library = tracker->library;
+    const double stated = tracker->options->drift[axis];
+    if (stated >= 0)
+        return stated * stated * tracker->pending_ps * 1e-12;
+    const cw_axis *along = &library->grid.axis[axis];
+    const double range = along->values[along->points - 1] - along->values[0];
+    const double window = library->facts.window, memory = pace_memory[pace] * window;
+    /* Where the light says next to nothing, assume what would place it to a tenth of the range. */
+    const double information =
+        fmax(tracker->calibration->slope[tracker->near * library->grid.axes + axis].information,
+             100 / (range * range * window));
+    return (double)tracker->pending / (information * memory * memory);
+}
+
+static void drift(cw_tracker *tracker, size_t axis)
+{
+    const cw_grid *grid = &tracker->lattice.grid, *coarse = &tracker->library->grid;
+    const cw_axis *along = &grid->axis[axis];
+    const double cell = cw_axis_width(&coarse->axis[axis], cw_grid_index(coarse, tracker->near, axis)) *
+                        (double)(coarse->axis[axis].points - 1) / (double)(along->points - 1);
+    by_pace keep;
+    for (size_t k = 0; k < PACES; k++) {
+        /* The blur's variance, in cells, is 2 keep / (1 - keep)^2. */
+        const double variance = fmin(drift_variance(tracker, axis, k) / (cell * cell), 1e6);
+        keep[k] = variance / (variance + 1 + sqrt(1 + 2 * variance));
+    }
+    for (size_t line = 0; line < grid->points; line += along->points * along->stride)
+        for (size_t k = line; k < line + along->stride; k++)
+            blur(tracker->next + k, along->points, (ptrdiff_t)along->stride, keep);
+}
+
+/* Multiplies `next` by the likelihood, and leaves its sum over the paces in `mass`. */
+CW_VECTORISED static void observe(cw_tracker *tracker, cw_likelihood likelihood)
+{
+    const size_t points = tracker->lattice.grid.points;
+    const cw_curve *curve = tracker->evidence->curve;
+    cw_lattice_plug_leaks(&tracker->lattice, curve, tracker->near, (double)likelihood.waits);
+    double *restrict factor = cw_lattice_sample(&tracker->lattice, curve, likelihood.log);
+    const double weight = 1 / tracker->calibration->point[tracker->near].spread;
+    for (size_t p = 0; p < points; p++)
+        factor[p] *= weight;
+    cw_exp_relative(factor, points, factor);
+
+    by_pace *restrict next = tracker->next;
+    double *restrict mass = tracker->mass, total = 0;
+#pragma omp simd reduction(+ : total)
+    for (size_t p = 0; p < points; p++) {
+        mass[p] = factor[p] * ((next[p][0] + next[p][1]) + (next[p][2] + next[p][3]));
+        total += mass[p];
+    }
+    const double scale = 1 / total;
+    for (size_t p = 0; p < points; p++)
+        for (size_t k = 0; k < PACES; k++)
+            next[p][k] *= factor[p] * scale;
+}
+
+/* Works out `next` and `mass`, leaving the belief as it is. */
+static void look_ahead(cw_tracker *tracker)
+{
+    const cw_library *library = tracker->library;
+    const double rate_hz = tracker->options->jump_rate_hz;
+    const double quiet = fmin(1, (double)tracker->pending / (QUIET_WINDOWS * library->facts.window));
+    jump(tracker, rate_hz >= 0 ? rate_hz * tracker->pending_ps * 1e-12 : quiet, quiet);
+    for (size_t a = 0; a < library->grid.axes; a++)
+        drift(tracker, a);
+    const double *total = cw_scorer_score(&tracker->evidence->scorer, CW_SPAN_TOTAL);
+    for (size_t p = 0; p < library->grid.points; p++)
+        tracker->gained[p] = total[p] - tracker->scored[p];
+    observe(tracker, (cw_likelihood){tracker->gained, tracker->pending});
+}
+
+static cw_place most_probable(const cw_tracker *tracker)
+{
+    const cw_grid *grid = &tracker->lattice.grid;
+    cw_place place = cw_place_at_point(grid, cw_index_of_largest(tracker->mass, grid->points));
+    cw_place_settle(&place, &tracker->library->grid);
+    return place;
+}
+
+static void commit(cw_tracker *tracker)
+{
+    by_pace *old = tracker->belief;
+    tracker->belief = tracker->next;
+    tracker->next = old;
+    tracker->near = most_probable(tracker).nearest;
+    memcpy(tracker->scored, cw_scorer_score(&tracker->evidence->scorer, CW_SPAN_TOTAL),
+           tracker->library->grid.points * sizeof *tracker->scored);
+    tracker->pending = 0;
+    tracker->pending_ps = 0;
+}
+
+void cw_tracker_start(cw_tracker *tracker)
+{
+    const cw_grid *grid = &tracker->lattice.grid;
+    cw_prior_log_mass(&tracker->options->prior, grid, tracker->prior);
+    cw_exp_relative(tracker->prior, grid->points, tracker->prior);
+    double total = 0;
+    for (size_t p = 0; p < grid->points; p++)
+        total += tracker->prior[p];
+    for (size_t p = 0; p < grid->points; p++)
+        tracker->prior[p] /= total;
+    jump(tracker, INFINITY, 0);
+
+    const cw_likelihood recent = cw_evidence_read(tracker->evidence, CW_SPAN_WINDOW);
+    tracker->near = cw_index_of_largest(recent.log, tracker->library->grid.points);
+    tracker->used = recent.waits;
+    observe(tracker, recent);
+    commit(tracker);
+}
+
+void cw_tracker_push(cw_tracker *tracker, const cw_wait *waits, size_t count)
+{
+    const size_t step = (size_t)tracker->options->track_step;
+    tracker->used += count;
+    while (count > 0) {
+        if (tracker->pending >= step) {
+            look_ahead(tracker);
+            commit(tracker);
+        }
+        const size_t taken = CW_MIN(count, step - tracker->pending);
+        cw_scorer_push(&tracker->evidence->scorer, waits, taken);
+        for (size_t i = 0; i < taken; i++)
+            tracker->pending_ps += cw_wait_ps(waits[i]);
+        tracker->pending += taken;
+        waits += taken;
+        count -= taken;
+    }
+}
+
+cw_place cw_tracker_posterior(cw_tracker *tracker, cw_posterior *out)
+{
+    look_ahead(tracker);
+    cw_summary_fill(tracker->summary, &tracker->lattice.grid, tracker->mass, out);
+    out->used = tracker->used;
+    return most_probable(tracker);
+}
+
+void cw_tracker_shift(cw_tracker *tracker, size_t axis, double amount)
+{
+    const cw_grid *grid = &tracker->lattice.grid;
+    look_ahead(tracker);
+    commit(tracker);
+    double *moved = (double *)tracker->next; /* free until the next look ahead */
+    for (size_t k = 0; k < PACES; k++) {
+        for (size_t p = 0; p < grid->points; p++)
+            tracker->mass[p] = tracker->belief[p][k];
+        cw_translate(grid, axis, amount, tracker->mass, moved);
+        for (size_t p = 0; p < grid->points; p++)
+            tracker->belief[p][k] = moved[p];
+    }
+}
