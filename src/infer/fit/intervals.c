@@ -1,0 +1,102 @@
+/* What happens to the chain's probabilities between grid points. */
+#include "infer/fit/workshop.h"
+
+#include "core/fast_math.h"
+#include "core/util.h"
+#include "infer/learned/curve.h"
+
+#include <math.h>
+
+enum {
+    MAX_SYMBOLS = CW_MAX_BINS * CW_WAIT_DETECTORS
+};
+
+/* Dropping a point from the stencil shows the error of the simpler one; the full one's is taken to
+ * be half of that. */
+static const double ERROR_SHARE = 0.5 * 0.5;
+
+typedef struct survey {
+    const cw_library *library;
+    cw_curve full, simpler;
+    cw_interval_fit *intervals;
+} survey;
+
+/* Writes the symbols' probabilities at x, on the line from `start`, and returns their leak. */
+static double interpolate(const cw_chain_model *chain, const cw_curve *curve, size_t axis,
+                          size_t start, double x, double *p)
+{
+    const size_t symbols = cw_bins_symbols(&chain->bins), stride = curve->grid->axis[axis].stride;
+    cw_stencil stencil;
+    cw_curve_stencils(curve, axis, &x, 1, &stencil);
+    for (size_t s = 0; s < symbols; s++) {
+        const float *log_p = chain->log_p + s * chain->points + start + stencil.first * stride;
+        p[s] = 0;
+        for (size_t k = 0; k < stencil.count; k++)
+            p[s] += stencil.weight[k] * log_p[k * stride];
+    }
+    const double largest = cw_largest(p, symbols);
+    double total = 0;
+    for (size_t s = 0; s < symbols; s++)
+        total += p[s] = exp(p[s] - largest);
+    for (size_t s = 0; s < symbols; s++)
+        p[s] /= total;
+    return largest + log(total);
+}
+
+/* The squared shift of the estimate if the light were q and the model p, over one wait's variance.
+ */
+static double shift_between(const cw_chain_model *chain, size_t below, size_t above,
+                            const double *p, const double *q)
+{
+    double mean = 0, square = 0, shift = 0;
+    for (size_t s = 0; s < cw_bins_symbols(&chain->bins); s++) {
+        const float *log_p = chain->log_p + s * chain->points;
+        const double score = log_p[above] - log_p[below];
+        mean += p[s] * score;
+        square += p[s] * score * score;
+        shift += (q[s] - p[s]) * score;
+    }
+    return shift * shift / fmax(square - mean * mean, 1e-30);
+}
+
+static cw_status survey_point(void *user, size_t point, cw_error *err)
+{
+    (void)err;
+    const survey *all = user;
+    const cw_grid *grid = &all->library->grid;
+    const cw_chain_model *chain = &all->library->model.chain;
+    for (size_t a = 0; a < grid->axes; a++) {
+        const size_t i = cw_grid_index(grid, point, a), start = cw_line_start(grid, a, point);
+        const double *values = grid->axis[a].values;
+        cw_interval_fit *interval = &all->intervals[point * grid->axes + a];
+        double error = 0;
+        for (size_t sample = 0; i + 1 < grid->axis[a].points && sample < CW_LEAK_SAMPLES;
+             sample++) {
+            const double x = values[i] + cw_leak_sample_at(sample) * (values[i + 1] - values[i]);
+            double p[MAX_SYMBOLS], q[MAX_SYMBOLS];
+            const double leak = interpolate(chain, &all->full, a, start, x, p);
+            interpolate(chain, &all->simpler, a, start, x, q);
+            interval->leak[sample] = (float)CW_CLAMP(leak, -1e8, 1e8);
+            error += shift_between(chain, point, point + grid->axis[a].stride, p, q);
+        }
+        interval->error = (float)fmin(ERROR_SHARE * error / CW_LEAK_SAMPLES, 1);
+    }
+    return CW_OK;
+}
+
+cw_status cw_fit_intervals(cw_workshop *shop, cw_error *err)
+{
+    const cw_grid *grid = &shop->library.grid;
+    survey all = {.library = &shop->library};
+    shop->library.intervals = all.intervals =
+        cw_workshop_keep(shop, grid->points * grid->axes, sizeof *all.intervals);
+    cw_status status =
+        all.intervals ? cw_curve_init(&all.full, grid, NULL, 0, err) : CW_NO_MEMORY(err);
+    if (status == CW_OK)
+        status = cw_curve_init(&all.simpler, grid, NULL, 1, err);
+    if (status == CW_OK)
+        status = cw_workshop_each_point(shop, NULL, survey_point, &all, err);
+    cw_curve_free(&all.full);
+    cw_curve_free(&all.simpler);
+    return status;
+}

@@ -1,0 +1,98 @@
+/* A quick test for memory in the light, which saves fitting hidden states where there is none:
+ * the mutual information between a wait and two summaries of the waits before it. */
+#include "infer/fit/workshop.h"
+
+#include "core/util.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum {
+    RUNS = 6,
+    POINTS_TESTED = 64,
+    WAITS_TESTED = 100000
+};
+
+/* Nats in a window, below which hidden states could not pay. */
+static const double LEAST_INFORMATION = 0.02;
+
+typedef struct contingency {
+    double count[RUNS][RUNS];
+} contingency;
+
+typedef struct evidence {
+    double g, freedom, waits; /* G statistic, its degrees of freedom, and the sample */
+} evidence;
+
+static void add_table(evidence *sum, const contingency *table)
+{
+    double row[RUNS] = {0}, column[RUNS] = {0}, total = 0, rows = 0, columns = 0;
+    for (size_t i = 0; i < RUNS; i++) {
+        for (size_t j = 0; j < RUNS; j++) {
+            row[i] += table->count[i][j];
+            column[j] += table->count[i][j];
+            total += table->count[i][j];
+        }
+    }
+    for (size_t i = 0; i < RUNS; i++) {
+        rows += row[i] > 0;
+        columns += column[i] > 0;
+        for (size_t j = 0; j < RUNS; j++)
+            if (table->count[i][j] > 0)
+                sum->g +=
+                    2 * table->count[i][j] * log(table->count[i][j] * total / (row[i] * column[j]));
+    }
+    sum->freedom += (rows - 1) * (columns - 1);
+}
+
+/* The classes are this point's own sextiles. The summaries are the class of the previous wait, and
+ * a running mean of the classes before that. */
+static void examine(evidence *sum, const cw_wait *waits, size_t count, double *share,
+                    cw_sorter *sorter)
+{
+    memset(share, 0, CW_WAIT_CODES * sizeof *share);
+    for (size_t i = 0; i < count; i++)
+        share[cw_wait_code(waits[i])]++;
+    cw_bins bins;
+    cw_bins_choose(&bins, share, CW_MAX_BINS, RUNS, 1);
+    cw_sorter_init(sorter, &bins);
+
+    contingency by_previous = {{{0}}}, by_trend = {{{0}}};
+    double trend = 0;
+    unsigned previous = 0;
+    for (size_t i = 0; i < count; i++) {
+        const unsigned now = sorter->class_of[sorter->bin[cw_wait_code(waits[i])]];
+        by_previous.count[previous][now]++;
+        by_trend.count[(int)CW_CLAMP(RUNS / 2.0 + 2 * trend, 0, RUNS - 1)][now]++;
+        trend += (previous - (RUNS - 1) / 2.0 - trend) / 6;
+        previous = now;
+    }
+    add_table(sum, &by_previous);
+    add_table(sum, &by_trend);
+    sum->waits += (double)count;
+}
+
+cw_status cw_fit_finds_memory(const cw_workshop *shop, bool *found, cw_error *err)
+{
+    double *share = malloc(CW_WAIT_CODES * sizeof *share);
+    cw_sorter *sorter = malloc(sizeof *sorter);
+    cw_status status = share && sorter ? CW_OK : CW_NO_MEMORY(err);
+    evidence sum = {0};
+    const size_t tested = CW_MIN(shop->points, POINTS_TESTED);
+    for (size_t i = 0; status == CW_OK && i < tested; i++) {
+        const size_t point = i * shop->points / tested;
+        const size_t records = CW_MIN(cw_workshop_fitted(shop, point), WAITS_TESTED / shop->window);
+        cw_wait *waits;
+        status = cw_workshop_load(shop, point, 0, records, &waits, err);
+        if (status == CW_OK)
+            examine(&sum, waits, records * shop->window, share, sorter);
+        free(waits);
+    }
+    /* Without memory G is chi-squared; beyond that it gains twice the information for each wait. */
+    const double excess = sum.g - sum.freedom;
+    *found = excess > 6 * sqrt(2 * sum.freedom) &&
+             excess / (2 * sum.waits) * (double)shop->window > LEAST_INFORMATION;
+    free(share);
+    free(sorter);
+    return status;
+}

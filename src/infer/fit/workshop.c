@@ -1,0 +1,50 @@
+#include "infer/fit/workshop.h"
+
+#include <stdlib.h>
+
+void *cw_workshop_keep(cw_workshop *shop, size_t count, size_t size)
+{
+    void **owned = realloc(shop->owned, (shop->owned_count + 1) * sizeof *owned);
+    if (!owned)
+        return NULL;
+    shop->owned = owned;
+    return owned[shop->owned_count++] = calloc(count, size);
+}
+
+void cw_workshop_destroy(cw_workshop *shop)
+{
+    for (size_t i = 0; i < shop->owned_count; i++)
+        free(shop->owned[i]);
+    free(shop->owned);
+    free(shop);
+}
+
+static const cw_shard *shard_of(const cw_workshop *shop, size_t point)
+{
+    return shop->input->shards[point % shop->input->shard_count];
+}
+
+size_t cw_workshop_records(const cw_workshop *shop, size_t point)
+{
+    return cw_shard_records(shard_of(shop, point), point);
+}
+
+size_t cw_workshop_fitted(const cw_workshop *shop, size_t point)
+{
+    return cw_workshop_records(shop, point) * 7 / 8;
+}
+
+cw_status cw_workshop_load(const cw_workshop *shop, size_t point, size_t first, size_t count,
+                           cw_wait **waits, cw_error *err)
+{
+    *waits = malloc(count * shop->window * sizeof **waits);
+    if (!*waits)
+        return CW_NO_MEMORY(err);
+    return cw_shard_read(shard_of(shop, point), point, first, count, *waits, err);
+}
+
+cw_status cw_workshop_each_point(const cw_workshop *shop, const char *stage, cw_job *job,
+                                 void *user, cw_error *err)
+{
+    return cw_parallel(&shop->input->workers, stage, shop->points, job, user, err);
+}
