@@ -16,3 +16,12 @@ target_link_libraries(cw_program PRIVATE cw_internal PkgConfig::JANSSON PkgConfi
 target_compile_definitions(cw_program PRIVATE CW_VERSION="${PROJECT_VERSION}")
 set_target_properties(cw_program PROPERTIES OUTPUT_NAME clickwise
                                             RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+option(CW_WITH_MPI "Spread builds over MPI, if it is installed" ON)
+if(CW_WITH_MPI)
+  pkg_check_modules(OPENMPI IMPORTED_TARGET ompi-c)
+endif()
+if(CW_WITH_MPI AND OPENMPI_FOUND)
+  target_link_libraries(cw_program PRIVATE PkgConfig::OPENMPI)
+  target_compile_definitions(cw_program PRIVATE CW_WITH_MPI)
+endif()

@@ -102,6 +102,16 @@ void cw_grid_values(const cw_grid *grid, size_t point, double *values)
         values[a] = grid->axis[a].values[cw_grid_index(grid, point, a)];
 }
 
+cw_point_name cw_grid_describe(const cw_grid *grid, size_t point)
+{
+    cw_point_name name = {""};
+    for (size_t a = 0; a < grid->axes; a++)
+        snprintf(name.text + strlen(name.text), sizeof name.text - strlen(name.text), "%s%s = %g",
+                 a ? ", " : "", grid->axis[a].name,
+                 grid->axis[a].values[cw_grid_index(grid, point, a)]);
+    return name;
+}
+
 cw_status cw_grid_find(const cw_grid *grid, const char *name, size_t *axis, cw_error *err)
 {
     *axis = 0;

@@ -39,6 +39,13 @@ static inline size_t cw_grid_index(const cw_grid *grid, size_t point, size_t axi
 /* Writes one value for each axis. */
 void cw_grid_values(const cw_grid *grid, size_t point, double *values);
 
+/* "delta = 1, rabi = 2", for messages. */
+typedef struct cw_point_name {
+    char text[256];
+} cw_point_name;
+
+cw_point_name cw_grid_describe(const cw_grid *grid, size_t point);
+
 /* The axis of that name; with NULL, the only one. */
 cw_status cw_grid_find(const cw_grid *grid, const char *name, size_t *axis, cw_error *err);
 

@@ -158,6 +158,38 @@ cw_status cw_prior_from_config(cw_prior *prior, const cw_grid *grid, cw_config *
     return CW_OK;
 }
 
+static cw_status embed_table(const cw_axis_prior *prior, cw_entry *entry, cw_error *err)
+{
+    char *text = NULL;
+    size_t size;
+    FILE *out = open_memstream(&text, &size);
+    if (!out)
+        return CW_NO_MEMORY(err);
+    for (size_t row = 0; row < prior->rows; row++)
+        fprintf(out, "%s%.17g:%.17g", row ? ", " : "table(", prior->value[row],
+                prior->density[row]);
+    fputc(')', out);
+    if (fclose(out) != 0) {
+        free(text);
+        return CW_NO_MEMORY(err);
+    }
+    free(entry->value);
+    entry->value = text;
+    return CW_OK;
+}
+
+cw_status cw_prior_embed_tables(const cw_grid *grid, cw_config *config, cw_error *err)
+{
+    cw_prior *prior = calloc(1, sizeof *prior);
+    cw_status status = prior ? cw_prior_from_config(prior, grid, config, err) : CW_NO_MEMORY(err);
+    for (size_t a = 0; status == CW_OK && a < grid->axes; a++)
+        if (prior->axis[a].kind == CW_PRIOR_TABLE)
+            status = embed_table(&prior->axis[a],
+                                 cw_config_find(config, "prior", grid->axis[a].name), err);
+    free(prior);
+    return status;
+}
+
 /* Straight lines between the rows, and 0 outside them. */
 static double table_density(const cw_axis_prior *prior, double x)
 {

@@ -88,9 +88,9 @@ static void take(cw_estimator *estimator, const int64_t *time_ps, const int16_t 
             estimator->connected = true;
             continue;
         }
-        const size_t waits = cw_waits_between(estimator->newest_ps, time_ps + done,
-                                              detector ? detector + done : NULL, count - done,
-                                              estimator->waits);
+        const size_t waits =
+            cw_waits_between(estimator->newest_ps, time_ps + done,
+                             detector ? detector + done : NULL, count - done, estimator->waits);
         cw_estimator_push_waits(estimator, estimator->waits, waits);
         done += waits;
         if (done < count)
@@ -100,24 +100,17 @@ static void take(cw_estimator *estimator, const int64_t *time_ps, const int16_t 
     }
 }
 
-/* Numbers the clicks by the library's detectors, and leaves out those of any other channel. */
-static void take_by_detector(cw_estimator *estimator, const int64_t *time_ps, const int16_t *channel,
-                             size_t count)
+/* Clicks on a channel that nobody mentioned suggest a wrong set-up, and spoil a window. */
+static void take_by_detector(cw_estimator *estimator, const int64_t *time_ps,
+                             const int16_t *channel, size_t count)
 {
-    const size_t detectors = estimator->library->facts.chain_bins.detectors;
-    const int64_t *named = estimator->options.channel;
-    size_t kept = 0;
-    for (size_t i = 0; i < count; i++) {
-        size_t detector = detectors;
-        for (size_t d = 0; channel && d < detectors; d++)
-            detector = channel[i] == named[d] ? d : detector;
-        estimator->own_time_ps[kept] = time_ps[i];
-        estimator->own_detector[kept] = (int16_t)detector;
-        if (detector < detectors)
-            kept++;
-        else if (!estimator->options.channels_named)
-            estimator->foreign_until = estimator->clicks + i + 1 + estimator->library->facts.window;
-    }
+    const cw_options *options = &estimator->options;
+    const size_t kept =
+        !channel ? 0
+                 : cw_detector_map_apply(&options->detectors, time_ps, channel, count,
+                                         estimator->own_time_ps, estimator->own_detector);
+    if (kept < count && !(channel && options->channels_named))
+        estimator->foreign_until = estimator->clicks + count + estimator->library->facts.window;
     take(estimator, estimator->own_time_ps, estimator->own_detector, kept);
 }
 
@@ -149,7 +142,8 @@ const cw_posterior *cw_estimator_read(cw_estimator *estimator)
     return posterior;
 }
 
-cw_status cw_estimator_shift(cw_estimator *estimator, const char *name, double amount, cw_error *err)
+cw_status cw_estimator_shift(cw_estimator *estimator, const char *name, double amount,
+                             cw_error *err)
 {
     size_t axis;
     CW_TRY(cw_grid_find(&estimator->library->grid, name, &axis, err));
@@ -168,14 +162,16 @@ void cw_estimator_reset(cw_estimator *estimator)
     estimator->foreign_until = 0;
 }
 
-cw_status cw_estimator_set(cw_estimator *estimator, const char *key, const char *value, cw_error *err)
+cw_status cw_estimator_set(cw_estimator *estimator, const char *key, const char *value,
+                           cw_error *err)
 {
     static const char *const changeable[] = {"mode", "prior", "drift", "jump_rate"};
     size_t i = 0;
     while (i < CW_COUNT(changeable) && strcmp(key, changeable[i]) != 0)
         i++;
     if (i == CW_COUNT(changeable))
-        return CW_FAIL(err, CW_ERR_USAGE, "'%s' cannot change in a run; mode, prior, drift and jump_rate can", key);
+        return CW_FAIL(err, CW_ERR_USAGE,
+                       "'%s' cannot change in a run; mode, prior, drift and jump_rate can", key);
     cw_options *changed = malloc(sizeof *changed);
     if (!changed)
         return CW_NO_MEMORY(err);

@@ -8,6 +8,20 @@
 const char *const cw_method_names[] = {"learned", "total-time", "histogram", NULL};
 const char *const cw_mode_names[] = {"window", "accumulate", "track", NULL};
 
+/* One detector takes every channel that the source lets through, so its list is not our concern. */
+static cw_status map_channels(cw_options *options, const cw_library *library, const char *text,
+                              cw_error *err)
+{
+    const size_t detectors = library->facts.chain_bins.detectors;
+    if (detectors == 1)
+        return CW_OK;
+    CW_TRY(cw_detector_map_parse(&options->detectors, text, err));
+    if (options->detectors.count != detectors)
+        return CW_FAIL(err, CW_ERR_USAGE,
+                       "name one channel for each of the library's %zu detectors", detectors);
+    return CW_OK;
+}
+
 cw_status cw_options_init(cw_options *options, const cw_library *library, cw_error *err)
 {
     memset(options, 0, sizeof *options);
@@ -18,13 +32,17 @@ cw_status cw_options_init(cw_options *options, const cw_library *library, cw_err
     options->track_step = CW_CLAMP(library->facts.window / 8, 8, 64);
     for (size_t a = 0; a < CW_MAX_AXES; a++)
         options->drift[a] = -1;
-    for (size_t d = 0; d < CW_WAIT_DETECTORS; d++)
-        options->channel[d] = (int64_t)d;
+    options->detectors =
+        (cw_detector_map){library->facts.chain_bins.detectors, {0, 1, 2, 3, 4, 5, 6, 7}};
 
     cw_config config = {0};
     cw_status status = cw_config_parse(&config, library->config, "the library", err);
     if (status == CW_OK)
         status = cw_prior_from_config(&options->prior, &library->grid, &config, err);
+    /* An imported library remembers the channels of its recordings. */
+    const char *channels = cw_config_string(&config, "library", "channels", NULL);
+    if (status == CW_OK && channels)
+        status = map_channels(options, library, channels, err);
     cw_config_free(&config);
     return status;
 }
@@ -93,23 +111,11 @@ static cw_status read_jump_rate(cw_options *options, const cw_library *library, 
     return CW_OK;
 }
 
-/* One detector takes every channel that the source lets through, so its list is not our concern. */
 static cw_status read_channels(cw_options *options, const cw_library *library, char *text,
                                cw_error *err)
 {
-    const size_t detectors = library->facts.chain_bins.detectors;
-    if (detectors == 1)
-        return CW_OK;
     options->channels_named = true;
-    size_t named = 0;
-    while (text && named < detectors) {
-        int64_t *channel = &options->channel[named++];
-        CW_TRY(cw_parse_integer(cw_trim(strsep(&text, ",")), INT16_MIN, INT16_MAX, channel, err));
-    }
-    if (text || named < detectors)
-        return CW_FAIL(err, CW_ERR_USAGE,
-                       "name one channel for each of the library's %zu detectors", detectors);
-    return CW_OK;
+    return map_channels(options, library, cw_trim(text), err);
 }
 
 static cw_status read_entry(cw_options *options, const cw_library *library, cw_config *settings,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/prior.h"
+#include "infer/detectors.h"
 #include "library/library.h"
 
 typedef enum cw_method_name {
@@ -27,8 +28,8 @@ typedef struct cw_options {
     double drift[CW_MAX_AXES]; /* the parameter's units per root second */
     double jump_rate_hz;
     int64_t track_step;
-    bool channels_named;
-    int64_t channel[CW_WAIT_DETECTORS]; /* of each of the library's detectors */
+    cw_detector_map detectors;
+    bool channels_named; /* so that clicks on other channels are no surprise */
     cw_prior prior;
 } cw_options;
 

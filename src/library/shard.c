@@ -48,7 +48,6 @@ struct cw_shard {
     place *places;
     pthread_mutex_t lock; /* guards what follows, and writing */
     off_t end;
-    size_t warnings, first_warned;
     char warning[WARNING_SIZE];
 };
 
@@ -93,10 +92,8 @@ static void enter(cw_shard *shard, const chunk *entry)
 {
     shard->places[entry->point] = (place){shard->end + (off_t)sizeof *entry, entry->records};
     shard->end += (off_t)(sizeof *entry + bytes_of(shard, entry->records));
-    if (entry->warning[0] && (shard->warnings++ == 0 || entry->point < shard->first_warned)) {
-        shard->first_warned = entry->point;
+    if (!shard->warning[0])
         snprintf(shard->warning, WARNING_SIZE, "%.*s", WARNING_SIZE - 1, entry->warning);
-    }
 }
 
 /* Enters the chunks up to the first that is not whole, and says whether that was all of them. */
@@ -302,10 +299,9 @@ cw_status cw_shard_read(const cw_shard *shard, size_t point, size_t first, size_
     return CW_OK;
 }
 
-size_t cw_shard_warnings(const cw_shard *shard, const char **first)
+const char *cw_shard_warning(const cw_shard *shard)
 {
-    *first = shard->warning;
-    return shard->warnings;
+    return shard->warning;
 }
 
 cw_status cw_shard_finish(cw_shard *shard, const char *path, cw_error *err)

@@ -40,8 +40,8 @@ size_t cw_shard_records(const cw_shard *shard, size_t point);
 cw_status cw_shard_read(const cw_shard *shard, size_t point, size_t first, size_t count,
                         cw_wait *waits, cw_error *err);
 
-/* The warning about the lowest point that has one, and how many points have one. */
-size_t cw_shard_warnings(const cw_shard *shard, const char **first);
+/* The first warning about any of its points, or "". */
+const char *cw_shard_warning(const cw_shard *shard);
 
 /* Syncs the file and renames it. */
 cw_status cw_shard_finish(cw_shard *shard, const char *path, cw_error *err);

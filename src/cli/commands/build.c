@@ -1,0 +1,49 @@
+#include "cli/making.h"
+
+#include <stdio.h>
+
+static const cli_flag flags[] = {
+    {"shard", "I/N", .help = "simulate only share I of N, counting from 0 or from 1, for 'merge'"},
+    {0},
+};
+
+/* I/N is read modulo N, so a job array may count from 0 or from 1. */
+static cw_status read_shard(cw_config *settings, cw_build_options *options, cw_error *err)
+{
+    const cw_entry *entry = cw_config_find(settings, "run", "shard");
+    if (!entry)
+        return CW_OK;
+    char index_text[16], count_text[16];
+    int64_t index, count;
+    if (sscanf(entry->value, "%15[^/]/%15[^\n]", index_text, count_text) != 2 ||
+        cw_parse_integer(count_text, 1, INT32_MAX, &count, NULL) != CW_OK ||
+        cw_parse_integer(index_text, 0, count, &index, NULL) != CW_OK)
+        return CW_ENTRY_FAIL(entry, err, "write '%s' as I/N, with I no more than N", entry->value);
+    options->shard_index = (size_t)(index % count);
+    options->shard_count = (size_t)count;
+    return CW_OK;
+}
+
+static cw_status run(cli_call *call, cw_error *err)
+{
+    cw_build_options options = {0};
+    CW_TRY(cli_making(call, &options.output, &options.workers, err));
+    CW_TRY(read_shard(&call->settings, &options, err));
+    cw_config config = {0};
+    cw_status status = cli_load_config(call, call->operands[0], &config, err);
+    if (status == CW_OK)
+        status = cli_in_cluster() ? cli_build_in_cluster(&config, &options, err)
+                                  : cw_build_library(&config, &options, err);
+    cw_config_free(&config);
+    return status;
+}
+
+const cli_command cli_command_build = {
+    .name = "build",
+    .usage = "CONFIG -o LIB",
+    .summary = "make a library from the simulator",
+    .min_operands = 1,
+    .max_operands = 1,
+    .flags = {cli_making_flags, flags, cli_set_flags},
+    .run = run,
+};

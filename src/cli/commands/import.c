@@ -1,0 +1,32 @@
+#include "cli/making.h"
+
+#include "cli/source_flags.h"
+#include "pipeline/import.h"
+
+static const cli_flag flags[] = {
+    {"window", "N", .help = "waiting times in each record; 200 by default"},
+    {"channels", "LIST", .help = "the channels to use, each as a detector; all as one by default"},
+    {"time-unit", "TIME", .help = "of waiting-time tables and of --epsilon; 1 s by default"},
+    {"histogram-max", "TIME", .help = "where the paper's histogram ends"},
+    {"histogram-bins", "N", .help = "its bins; 16 by default"},
+    {"hidden-states", "WHEN", .help = "auto (the default), on or off"},
+    {0},
+};
+
+static cw_status run(cli_call *call, cw_error *err)
+{
+    const char *output;
+    cw_workers workers;
+    CW_TRY(cli_making(call, &output, &workers, err));
+    return cw_import_library(call->operands[0], &call->settings, output, &workers, err);
+}
+
+const cli_command cli_command_import = {
+    .name = "import",
+    .usage = "MANIFEST.csv --window N -o LIB",
+    .summary = "make a library from recordings taken at known settings",
+    .min_operands = 1,
+    .max_operands = 1,
+    .flags = {cli_making_flags, flags, cli_format_flags},
+    .run = run,
+};

@@ -1,0 +1,84 @@
+#include "cli/library_info.h"
+
+#include "library/library.h"
+
+#include <inttypes.h>
+#include <jansson.h>
+#include <stdio.h>
+
+bool cli_is_library(const char *path)
+{
+    return cw_library_probe(path);
+}
+
+/* jansson refuses text that is not UTF-8, which a value from the command line may be. */
+static json_t *json_text(const char *text)
+{
+    json_t *string = json_string(text);
+    return string ? string : json_null();
+}
+
+static cw_status print_json(const cw_library *library, const char *checksum, cw_error *err)
+{
+    const cw_library_facts *facts = &library->facts;
+    json_t *parameters = json_object();
+    for (const cw_axis *axis = library->grid.axis; axis < library->grid.axis + library->grid.axes;
+         axis++)
+        json_object_set_new(parameters, axis->name,
+                            json_pack("{sf sf sI}", "low", axis->values[0], "high",
+                                      axis->values[axis->points - 1], "points",
+                                      (json_int_t)axis->points));
+    json_t *info = json_pack(
+        "{ss si ss sf si sI si so si sf si si so}", "format", "library", "version",
+        CW_LIBRARY_VERSION, "checksum", checksum, "time_unit_s", facts->time_unit_s, "window",
+        facts->window, "records", (json_int_t)facts->rows, "detectors", facts->chain_bins.detectors,
+        "parameters", parameters, "histogram_bins", facts->histogram_bins, "histogram_max",
+        facts->histogram_limit_ps * 1e-12 / facts->time_unit_s, "learned_bins",
+        facts->chain_bins.count, "hidden_states", library->model.hidden.p ? CW_STATES : 0, "config",
+        json_text(library->config));
+    if (!info)
+        return CW_NO_MEMORY(err);
+    json_dumpf(info, stdout, JSON_COMPACT | JSON_REAL_PRECISION(15));
+    putchar('\n');
+    json_decref(info);
+    return CW_OK;
+}
+
+static void print_text(const cw_library *library, const char *checksum)
+{
+    const cw_library_facts *facts = &library->facts;
+    printf("format         library, version %d, checksum %s\n", CW_LIBRARY_VERSION, checksum);
+    for (const cw_axis *axis = library->grid.axis; axis < library->grid.axis + library->grid.axes;
+         axis++)
+        printf("unknown        %s from %g to %g, %zu points\n", axis->name, axis->values[0],
+               axis->values[axis->points - 1], axis->points);
+    printf("records        %" PRIu64 " of %u waits\n", facts->rows, facts->window);
+    printf("time unit      %g s\n", facts->time_unit_s);
+    printf("detectors      %u\n", facts->chain_bins.detectors);
+    printf("histogram      %u bins below %g\n", facts->histogram_bins,
+           facts->histogram_limit_ps * 1e-12 / facts->time_unit_s);
+    printf("learned table  %u bins%s; left-out score %.3f\n", facts->chain_bins.count,
+           facts->chain_bins.runs > 1 ? ", given the previous wait" : "",
+           library->chain_calibration.trust->score);
+    if (library->model.hidden.p)
+        printf("hidden states  %d; left-out score %.3f\n", CW_STATES,
+               library->hidden_calibration.trust->score);
+    else
+        printf("hidden states  none\n");
+    printf("\n%s", library->config);
+}
+
+cw_status cli_library_info(const char *path, bool json, cw_error *err)
+{
+    cw_library *library;
+    CW_TRY(cw_library_open(path, &library, err));
+    char checksum[17];
+    snprintf(checksum, sizeof checksum, "%016" PRIx64, library->checksum);
+    cw_status status = CW_OK;
+    if (json)
+        status = print_json(library, checksum, err);
+    else
+        print_text(library, checksum);
+    cw_library_close(library);
+    return status;
+}
