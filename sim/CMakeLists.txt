@@ -1,5 +1,5 @@
 pkg_check_modules(OPENBLAS REQUIRED IMPORTED_TARGET openblas)
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 cw_module(cw_sim ${sources} USES PkgConfig::OPENBLAS)
-# Lets loops that choose between two values vectorise, and fuses multiplications with additions.
-target_compile_options(cw_sim PRIVATE -fno-trapping-math -ffp-contract=fast)
+# Lanes pass only between inlined functions, so the warning about their calling convention is moot.
+target_compile_options(cw_sim PRIVATE -Wno-psabi -ffp-contract=fast)

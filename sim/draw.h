@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/random.h"
+#include "sim/lanes.h"
 
 #include <math.h>
 #include <stdbool.h>
@@ -44,20 +45,5 @@ static inline double cw_fraction(double x)
 /* sin(pi x) for |x| up to 1/2, to single precision. */
 static inline float cw_sin_pi(float x)
 {
-    const float s = x * x;
-    return x * (3.14159264f +
-                s * (-5.16771008f + s * (2.55007739f + s * (-0.598290411f + s * 0.0776559123f))));
-}
-
-/* 2^-x for x from 0 to 126, to single precision. */
-static inline float cw_halve(float x)
-{
-    const int32_t whole = (int32_t)x, bits = (127 - whole) << 23;
-    const float f = x - (float)whole;
-    float power;
-    memcpy(&power, &bits, sizeof power);
-    return power * (0.999999944f +
-                    f * (-0.693143135f +
-                         f * (0.240178956f +
-                              f * (-0.0552981197f + f * (0.00920918036f + f * -0.000946877029f)))));
+    return CW_SIN_PI(x, x * x);
 }

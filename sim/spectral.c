@@ -12,28 +12,28 @@ static const double max_rate_ratio = 1e6;
 typedef struct step {
     ptrdiff_t offset;
     cw_vector amplitude; /* by s */
-    float *rate;         /* by s + offset */
+    cw_lanes *rate;         /* by s + offset */
 } step;
 
 /* Rates are in units of the fastest decay, which keeps them within single precision. */
 struct cw_spectral {
-    size_t n, padded, steps;
+    size_t n, steps;
+    size_t groups; /* of lanes, in each array */
     double time_unit;
     cw_tiles to_basis, to_eigen;
     cw_tiles overlap; /* |M_ij| / sqrt(g_i g_j) */
     step *step;
     double *turns;   /* of each eigenvector's phase in unit time */
-    float *decay;    /* g_j */
-    float *out_rate; /* of all jumps, by basis state */
+    cw_lanes *decay;    /* g_j */
+    cw_lanes *out_rate; /* of all jumps, by basis state */
 
     cw_vector eigen;   /* c, just after the last jump */
     cw_vector evolved; /* c(t) */
     cw_vector basis;   /* the state at t */
     cw_vector jumped;
-    float *size, *weight; /* |c_j| and w_j */
-    float *share;         /* scratch: how much each component matters */
-    cw_columns columns;
-    float *floats; /* the storage of all the above */
+    cw_lanes *size, *weight; /* |c_j| and w_j */
+    cw_lanes *share;         /* scratch: how much each component matters */
+    cw_lanes *lanes; /* the storage of all the above */
 };
 
 typedef struct eigensystem {
@@ -94,19 +94,18 @@ static bool is_well_conditioned(const eigensystem *e, size_t n)
 
 static bool allocate(cw_spectral *s)
 {
-    float **arrays[] = {&s->decay,      &s->out_rate, &s->eigen.re, &s->eigen.im,  &s->evolved.re,
+    cw_lanes **arrays[] = {&s->decay,      &s->out_rate, &s->eigen.re, &s->eigen.im,  &s->evolved.re,
                         &s->evolved.im, &s->basis.re, &s->basis.im, &s->jumped.re, &s->jumped.im,
                         &s->size,       &s->weight,   &s->share};
-    float *next = s->floats = cw_floats((CW_COUNT(arrays) + 3 * s->steps) * s->padded);
+    cw_lanes *next = s->lanes = cw_lanes_allocate((CW_COUNT(arrays) + 3 * s->steps) * cw_padded(s->n));
     s->step = calloc(s->steps, sizeof *s->step);
-    s->turns = calloc(s->padded, sizeof *s->turns);
-    s->columns.index = calloc(s->padded + 8, sizeof *s->columns.index);
-    if (!next || !s->step || !s->turns || !s->columns.index)
+    s->turns = calloc(cw_padded(s->n), sizeof *s->turns);
+    if (!next || !s->step || !s->turns)
         return false;
-    for (size_t a = 0; a < CW_COUNT(arrays); a++, next += s->padded)
+    for (size_t a = 0; a < CW_COUNT(arrays); a++, next += s->groups)
         *arrays[a] = next;
-    for (size_t k = 0; k < s->steps; k++, next += 3 * s->padded)
-        s->step[k] = (step){0, {next, next + s->padded}, next + 2 * s->padded};
+    for (size_t k = 0; k < s->steps; k++, next += 3 * s->groups)
+        s->step[k] = (step){0, {next, next + s->groups}, next + 2 * s->groups};
     return true;
 }
 
@@ -116,7 +115,7 @@ static void copy_rates(cw_spectral *s, const cw_system *system, const cw_complex
     for (size_t j = 0; j < s->n; j++)
         s->time_unit = fmin(s->time_unit, -0.5 / creal(eigenvalues[j]));
     for (size_t j = 0; j < s->n; j++) {
-        s->decay[j] = (float)(-2 * creal(eigenvalues[j]) * s->time_unit);
+        CW_FLAT(s->decay)[j] = (float)(-2 * creal(eigenvalues[j]) * s->time_unit);
         s->turns[j] = cimag(eigenvalues[j] - eigenvalues[0]) * s->time_unit / (2 * M_PI);
     }
     for (size_t k = 0; k < s->steps; k++) {
@@ -125,10 +124,10 @@ static void copy_rates(cw_spectral *s, const cw_system *system, const cw_complex
         out->offset = in->offset;
         for (size_t row = cw_first_row(in); row < cw_end_row(in, s->n); row++) {
             const cw_complex amplitude = in->value[row] * sqrt(s->time_unit);
-            out->amplitude.re[row] = (float)creal(amplitude);
-            out->amplitude.im[row] = (float)cimag(amplitude);
-            out->rate[row + in->offset] = (float)cw_abs2(amplitude);
-            s->out_rate[row + in->offset] += (float)cw_abs2(amplitude);
+            CW_FLAT(out->amplitude.re)[row] = (float)creal(amplitude);
+            CW_FLAT(out->amplitude.im)[row] = (float)cimag(amplitude);
+            CW_FLAT(out->rate)[row + in->offset] = (float)cw_abs2(amplitude);
+            CW_FLAT(s->out_rate)[row + in->offset] += (float)cw_abs2(amplitude);
         }
     }
 }
@@ -143,7 +142,7 @@ static bool copy_matrices(cw_spectral *s, eigensystem *e)
         return false;
     for (size_t j = 0; j < n; j++)
         for (size_t row = 0; row < n; row++)
-            e->vectors[j * n + row] *= sqrt((double)s->out_rate[row] / s->decay[j]);
+            e->vectors[j * n + row] *= sqrt((double)CW_FLAT(s->out_rate)[row] / CW_FLAT(s->decay)[j]);
     cw_dense_multiply(n, e->vectors, true, e->vectors, e->scratch);
     for (size_t i = 0; i < n * n; i++)
         e->scratch[i] = sqrt(cw_abs2(e->scratch[i]));
@@ -173,7 +172,7 @@ cw_spectral *cw_spectral_create(const cw_system *system, const cw_operator *gene
     cw_spectral *s = system->jumps ? malloc(sizeof *s) : NULL;
     if (!s)
         return NULL;
-    *s = (cw_spectral){.n = system->n, .padded = cw_padded(system->n), .steps = system->jumps};
+    *s = (cw_spectral){.n = system->n, .groups = cw_padded(system->n) / CW_LANES, .steps = system->jumps};
     if (prepare(s, system, generator))
         return s;
     cw_spectral_destroy(s);
@@ -189,130 +188,154 @@ void cw_spectral_destroy(cw_spectral *s)
     cw_tiles_free(&s->overlap);
     free(s->step);
     free(s->turns);
-    free(s->columns.index);
-    free(s->floats);
+    free(s->lanes);
     free(s);
 }
 
-#define HOT static inline __attribute__((always_inline))
-
-HOT float expectation(size_t n, const float *rate, cw_vector x)
+CW_INLINE float expectation(const cw_spectral *s, const cw_lanes *rate)
 {
-    float sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t i = 0; i < n; i++)
-        sum += rate[i] * (x.re[i] * x.re[i] + x.im[i] * x.im[i]);
-    return sum;
+    const cw_vector x = s->basis;
+    cw_lanes sum = {0};
+    for (size_t g = 0, groups = s->groups; g < groups; g++)
+        sum += rate[g] * (x.re[g] * x.re[g] + x.im[g] * x.im[g]);
+    return cw_lanes_sum(sum);
 }
 
 /* Turns `jumped` into normalised components. Tiny ones are zeroed, as subnormals are slow. */
-HOT void decompose(cw_spectral *s)
+CW_INLINE void decompose(cw_spectral *s)
 {
-    float norm2 = 0, *share = s->share, *size = s->size;
     const cw_vector x = s->jumped, c = s->eigen;
-    const size_t padded = s->padded;
-#pragma omp simd reduction(+ : norm2)
-    for (size_t i = 0; i < padded; i++)
-        norm2 += share[i] = x.re[i] * x.re[i] + x.im[i] * x.im[i];
-    cw_columns_select(&s->columns, share, padded, negligible * norm2, INFINITY);
-    cw_tiles_apply(&s->to_eigen, &s->columns, x, false, c);
-    const float scale = 1 / sqrtf(norm2);
-#pragma omp simd
-    for (size_t j = 0; j < padded; j++) {
-        const float magnitude = scale * sqrtf(c.re[j] * c.re[j] + c.im[j] * c.im[j]);
-        const float kept = magnitude > 1e-7f ? scale : 0;
-        c.re[j] *= kept;
-        c.im[j] *= kept;
-        size[j] = magnitude > 1e-7f ? magnitude : 0;
+    const size_t groups = s->groups;
+    cw_lanes sum = {0}, *share = s->share, *size = s->size;
+    for (size_t g = 0; g < groups; g++)
+        sum += share[g] = x.re[g] * x.re[g] + x.im[g] * x.im[g];
+    const float norm2 = cw_lanes_sum(sum), scale = 1 / sqrtf(norm2);
+    cw_tiles_apply(&s->to_eigen, x, share, negligible * norm2, INFINITY, false, c);
+    for (size_t g = 0; g < groups; g++) {
+        const cw_lanes re = c.re[g] * scale, im = c.im[g] * scale, size2 = re * re + im * im;
+        const cw_lane_bits kept = size2 > 1e-14f;
+        c.re[g] = cw_where(kept, re);
+        c.im[g] = cw_where(kept, im);
+        size[g] = cw_lanes_sqrt(cw_where(kept, size2));
     }
 }
 
-/* w_j = |c_j| sum_i overlap_ij |c_i| gives the envelope of least area. Returns that area. */
-HOT float weigh(cw_spectral *s)
+/* w_j = |c_j| sum_i overlap_ij |c_i| gives the envelope of least area. For small components the
+ * overlap is taken as 1, its upper bound. The weights are also summed by lane, cumulatively. */
+CW_INLINE void weigh(cw_spectral *s, float cumulative[CW_LANES])
 {
-    float area = 0, *weight = s->weight;
-    const float *size = s->size;
-    const size_t padded = s->padded;
-    cw_columns_select(&s->columns, size, padded, sqrtf(negligible), INFINITY);
-    cw_tiles_apply_real(&s->overlap, &s->columns, size, weight);
-#pragma omp simd reduction(+ : area)
-    for (size_t j = 0; j < padded; j++)
-        area += weight[j] *= size[j];
-    return area;
+    const float small = 2e-3f;
+    const size_t groups = s->groups;
+    cw_lanes smalls = {0}, sum = {0}, *size = s->size, *weight = s->weight;
+    for (size_t g = 0; g < groups; g++)
+        smalls += cw_where(size[g] <= small, size[g]);
+    const float rest = cw_lanes_sum(smalls);
+    cw_tiles_apply_real(&s->overlap, size, small, weight);
+    for (size_t g = 0; g < groups; g++)
+        sum += weight[g] = (weight[g] + rest) * size[g];
+    for (size_t lane = 0; lane < CW_LANES; lane++)
+        cumulative[lane] = sum[lane] + (lane ? cumulative[lane - 1] : 0);
 }
 
-HOT double propose(const cw_spectral *s, float area, cw_random *random)
+/* Picks a component by its weight, with no branch to mispredict, and draws its decay time. */
+CW_INLINE double propose(const cw_spectral *s, const float cumulative[CW_LANES], cw_random *random)
 {
-    float left = area * (float)cw_random_uniform(random);
-    const uint32_t *j = s->columns.index;
-    while (j + 1 < s->columns.index + s->columns.count && (left -= s->weight[*j]) > 0)
-        j++;
-    return cw_draw_exponential(random) / s->decay[*j];
+    for (;;) {
+        float level = cumulative[CW_LANES - 1] * (float)cw_random_uniform(random);
+        size_t lane = 0, group = 0;
+        for (size_t k = 0; k + 1 < CW_LANES; k++)
+            lane += cumulative[k] < level;
+        level = cumulative[lane] - level;
+        for (size_t g = 0; g + 1 < s->groups; g++)
+            group += (level -= CW_FLAT(s->weight + g)[lane]) >= 0;
+        /* Rounding can land on a component that has no weight. */
+        if (CW_FLAT(s->weight + group)[lane] > 0)
+            return cw_draw_exponential(random) / CW_FLAT(s->decay + group)[lane];
+    }
 }
 
 /* Fills `evolved`, and `share` with the density of each component alone. Returns the envelope. */
-HOT float evolve(cw_spectral *s, double t)
+CW_INLINE float evolve(cw_spectral *s, double t)
 {
     const cw_vector c = s->eigen, out = s->evolved;
-    const float halvings = (float)(t * M_LOG2E / 2), *decay = s->decay, *weight = s->weight;
-    const float *size = s->size;
+    const cw_lanes *decay = s->decay, *weight = s->weight, *size = s->size;
     const double *turns = s->turns;
-    const size_t padded = s->padded;
-    float envelope = 0, *share = s->share;
-#pragma omp simd reduction(+ : envelope)
-    for (size_t j = 0; j < padded; j++) {
-        const float phase = (float)cw_fraction(turns[j] * t), lost = decay[j] * halvings;
-        const float left = lost < 24 ? cw_halve(lost < 24 ? lost : 24) : 0;
-        const float half_sine = cw_sin_pi(phase), half_cosine = cw_sin_pi(0.5f - fabsf(phase));
-        const float cosine = left * (1 - 2 * half_sine * half_sine);
-        const float sine = left * 2 * half_sine * half_cosine, density = decay[j] * left * left;
-        out.re[j] = c.re[j] * cosine - c.im[j] * sine;
-        out.im[j] = c.re[j] * sine + c.im[j] * cosine;
-        share[j] = size[j] * size[j] * density;
-        envelope += weight[j] * density;
+    const size_t groups = s->groups;
+    const float halvings = (float)(t * M_LOG2E / 2);
+    cw_lanes envelope = {0}, *share = s->share;
+#pragma omp simd
+    for (size_t j = 0; j < groups * CW_LANES; j++)
+        CW_FLAT(share)[j] = (float)cw_fraction(turns[j] * t);
+    for (size_t g = 0; g < groups; g++) {
+        const cw_lanes lost = decay[g] * halvings, phase = share[g];
+        const cw_lanes left = cw_where(lost < 24, cw_lanes_halve(cw_where(lost < 24, lost)));
+        const cw_lanes rest = 0.5f - (cw_lanes)((cw_lane_bits)phase & INT32_MAX);
+        const cw_lanes half_sine = CW_SIN_PI(phase, phase * phase), twice = 2 * left * half_sine;
+        const cw_lanes cosine = left - twice * half_sine, sine = twice * CW_SIN_PI(rest, rest * rest);
+        const cw_lanes re = c.re[g], im = c.im[g], density = decay[g] * left * left;
+        out.re[g] = re * cosine - im * sine;
+        out.im[g] = re * sine + im * cosine;
+        share[g] = size[g] * size[g] * density;
+        envelope += weight[g] * density;
     }
-    return envelope;
+    return cw_lanes_sum(envelope);
 }
 
-/* The jump under whose density at this time `level` lies, or `steps` if it lies above them all. */
-HOT size_t judge(cw_spectral *s, cw_columns *columns, float level)
+/* Works out the state in `basis`, unless its large components already show, by the triangle
+ * inequality, that its density of jumps is under `level`. */
+CW_INLINE bool may_reach(cw_spectral *s, float level)
 {
-    cw_columns_select(columns, s->share, s->padded, negligible * level, INFINITY);
-    cw_tiles_apply(&s->to_basis, columns, s->evolved, false, s->basis);
-    size_t k = 0;
-    while (k < s->steps && (level -= expectation(s->padded, s->step[k].rate, s->basis)) >= 0)
+    const float large = 3e-3f * level;
+    const cw_lanes *share = s->share;
+    cw_lanes rest = {0};
+    for (size_t g = 0, groups = s->groups; g < groups; g++)
+        rest += cw_lanes_sqrt(cw_where(share[g] <= large, share[g]));
+    cw_tiles_apply(&s->to_basis, s->evolved, share, large, INFINITY, false, s->basis);
+    const float most = sqrtf(expectation(s, s->out_rate)) + cw_lanes_sum(rest);
+    if (most * most < level)
+        return false;
+    cw_tiles_apply(&s->to_basis, s->evolved, share, negligible * level, large, true, s->basis);
+    return true;
+}
+
+/* The jump under whose density `level` lies, or `steps` if it lies above them all. */
+CW_INLINE size_t judge(cw_spectral *s, float level)
+{
+    size_t k = may_reach(s, level) ? 0 : s->steps;
+    while (k < s->steps && (level -= expectation(s, s->step[k].rate)) >= 0)
         k++;
     return k;
 }
 
-HOT void take_step(cw_spectral *s, const step *by)
+CW_INLINE void take_step(cw_spectral *s, const step *by)
 {
     const cw_vector a = by->amplitude, out = s->jumped;
     /* Reads past either end land in neighbouring arrays, and meet amplitudes of zero. */
-    const float *re = s->basis.re + by->offset, *im = s->basis.im + by->offset;
-    const size_t padded = s->padded;
-#pragma omp simd
-    for (size_t i = 0; i < padded; i++) {
-        out.re[i] = a.re[i] * re[i] - a.im[i] * im[i];
-        out.im[i] = a.re[i] * im[i] + a.im[i] * re[i];
+    const float *from_re = CW_FLAT(s->basis.re) + by->offset, *from_im = CW_FLAT(s->basis.im) + by->offset;
+    for (size_t g = 0, groups = s->groups; g < groups; g++) {
+        cw_lanes re, im;
+        memcpy(&re, from_re + g * CW_LANES, sizeof re);
+        memcpy(&im, from_im + g * CW_LANES, sizeof im);
+        out.re[g] = a.re[g] * re - a.im[g] * im;
+        out.im[g] = a.re[g] * im + a.im[g] * re;
     }
 }
 
 CW_VECTORISED double cw_spectral_jump(cw_spectral *s, cw_random *random, double limit, size_t *jump)
 {
-    const float area = weigh(s);
-    uint32_t index[CW_MAX_STATES + 2 * CW_TILE];
-    cw_columns columns = {.index = index};
+    float cumulative[CW_LANES];
+    weigh(s, cumulative);
     double t;
     do {
-        t = propose(s, area, random);
+        t = propose(s, cumulative, random);
         const float envelope = evolve(s, t);
-        *jump = judge(s, &columns, envelope * (float)cw_random_uniform(random));
+        *jump = judge(s, envelope * (float)cw_random_uniform(random));
     } while (*jump == s->steps);
     if (t * s->time_unit > limit) {
         evolve(s, limit / s->time_unit);
-        judge(s, &columns, 0);
-        memcpy(s->jumped.re, s->basis.re, 2 * s->padded * sizeof(float));
+        may_reach(s, 0);
+        memcpy(s->jumped.re, s->basis.re, s->groups * sizeof(cw_lanes));
+        memcpy(s->jumped.im, s->basis.im, s->groups * sizeof(cw_lanes));
         t = INFINITY;
     } else {
         take_step(s, &s->step[*jump]);
@@ -324,8 +347,8 @@ CW_VECTORISED double cw_spectral_jump(cw_spectral *s, cw_random *random, double 
 void cw_spectral_load(cw_spectral *s, const cw_complex *state)
 {
     for (size_t i = 0; i < s->n; i++) {
-        s->jumped.re[i] = (float)creal(state[i]);
-        s->jumped.im[i] = (float)cimag(state[i]);
+        CW_FLAT(s->jumped.re)[i] = (float)creal(state[i]);
+        CW_FLAT(s->jumped.im)[i] = (float)cimag(state[i]);
     }
     decompose(s);
 }
@@ -334,5 +357,5 @@ void cw_spectral_store(const cw_spectral *s, bool before_jump, cw_complex *state
 {
     const cw_vector x = before_jump ? s->basis : s->jumped;
     for (size_t i = 0; i < s->n; i++)
-        state[i] = x.re[i] + I * x.im[i];
+        state[i] = CW_FLAT(x.re)[i] + I * CW_FLAT(x.im)[i];
 }
