@@ -72,6 +72,7 @@ cw_status cw_emitter_tune(cw_emitter *e, const cw_values *values, cw_error *err)
     free_dynamics(e);
     *e = tuned;
     e->dark = false;
+    e->waits_used = CW_RENEWAL_BATCH;
     return CW_OK;
 }
 
@@ -102,17 +103,21 @@ static double time_left(const cw_emitter *e, int64_t until_ps)
 {
     if (until_ps == CW_NEVER)
         return INFINITY;
-    return fmax((double)(until_ps - e->clock.ps) - e->clock.fraction, 0) / unit_ps(e);
+    return fmax((double)(until_ps - e->clock.ps) - (double)e->clock.fraction * 0x1p-32, 0) /
+           unit_ps(e);
 }
 
 /* Moves the clock on, unless that would take it past `until_ps`. */
 static inline bool tick(cw_clock *clock, double wait_ps, int64_t until_ps)
 {
-    const double total = clock->fraction + wait_ps;
-    if (!(total < (double)(until_ps - clock->ps)))
+    if (!(wait_ps < (double)CW_LAST_PS))
         return false;
-    const int64_t whole = (int64_t)total;
-    *clock = (cw_clock){clock->ps + whole, total - (double)whole};
+    const int64_t truncated = (int64_t)wait_ps;
+    const int64_t fraction = clock->fraction + (int64_t)((wait_ps - (double)truncated) * 0x1p32);
+    const int64_t whole = truncated + (fraction >> 32);
+    if (whole >= until_ps - clock->ps)
+        return false;
+    *clock = (cw_clock){clock->ps + whole, fraction & UINT32_MAX};
     return true;
 }
 
@@ -126,11 +131,13 @@ static cw_status overflow(cw_error *err)
 static cw_status run_renewed(cw_emitter *e, int64_t until_ps, int64_t *time_ps, size_t *count,
                              cw_error *err)
 {
-    /* Draws past a change of parameters are wasted, and how many must not depend on the reads. */
-    const size_t wanted = until_ps == CW_NEVER ? CW_MIN(*count, BATCH) : 1;
-    double waits[BATCH];
-    e->experiment->kind->renewal->draw(e->values.of + CW_DETECTOR_PARAMETERS, &e->random, waits,
-                                       wanted);
+    if (e->waits_used == CW_RENEWAL_BATCH) {
+        e->experiment->kind->renewal->draw(e->values.of + CW_DETECTOR_PARAMETERS, &e->random,
+                                           e->waits);
+        e->waits_used = 0;
+    }
+    const size_t wanted = CW_MIN(*count, CW_RENEWAL_BATCH - e->waits_used);
+    const double *waits = e->waits + e->waits_used;
     const double scale = unit_ps(e);
     const int64_t end_ps = CW_MIN(until_ps, CW_LAST_PS);
     cw_clock clock = e->clock;
@@ -138,6 +145,7 @@ static cw_status run_renewed(cw_emitter *e, int64_t until_ps, int64_t *time_ps, 
     while (made < wanted && tick(&clock, waits[made] * scale, end_ps))
         time_ps[made++] = clock.ps;
     e->clock = clock;
+    e->waits_used += made + (made < wanted);
     *count = made;
     if (made == wanted)
         return CW_OK;

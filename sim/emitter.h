@@ -7,7 +7,7 @@
 /* Whole picoseconds, and the fraction that is carried so that rounding does not add up. */
 typedef struct cw_clock {
     int64_t ps;
-    double fraction;
+    int64_t fraction; /* in units of 2^-32 ps */
 } cw_clock;
 
 typedef struct cw_emitter {
@@ -19,6 +19,8 @@ typedef struct cw_emitter {
     cw_complex *state, *scratch;
     cw_random random;
     cw_clock clock;
+    double waits[CW_RENEWAL_BATCH]; /* drawn ahead from the closed form */
+    size_t waits_used;
     bool has_trap;
     bool renewed; /* in the first state, from which a closed form gives the wait */
     bool dark;    /* no photon will ever come */

@@ -12,6 +12,7 @@
 #define CW_MAX_LEVEL_NAMES 128
 #define CW_MAX_TERMS 256
 #define CW_MAX_STATES 2000
+#define CW_RENEWAL_BATCH 256
 
 /* The detector's parameters come first, then the model's. */
 enum {
@@ -49,7 +50,7 @@ typedef struct cw_level {
 /* A model whose every photon leaves it in its first state, with a closed form for the waits.
  * `values` are the model's own. */
 typedef struct cw_renewal {
-    void (*draw)(const double *values, cw_random *random, double *waits, size_t count);
+    void (*draw)(const double *values, cw_random *random, double waits[CW_RENEWAL_BATCH]);
     double (*log_density)(const double *values, double wait);
 } cw_renewal;
 

@@ -1,11 +1,11 @@
 #include "sim/renewal.h"
 
 /* The loops work on a copy of the generator, which the compiler can keep in registers. */
-static void draw_poisson(const double *values, cw_random *random, double *waits, size_t count)
+static void draw_poisson(const double *values, cw_random *random, double waits[CW_RENEWAL_BATCH])
 {
     cw_random local = *random;
     const double mean = 1 / values[0];
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < CW_RENEWAL_BATCH; i++)
         waits[i] = mean * cw_draw_exponential(&local);
     *random = local;
 }
@@ -41,40 +41,55 @@ static atom atom_of(const double *values)
     return (atom){h, p, q, slow, size > 0 ? p * p * (h * h + q * q) / (h * h * size) : 1};
 }
 
-static inline double draw_oscillating(const atom *a, cw_random *random)
-{
-    const double mean = 1 / a->h, half_turns = a->q / (2 * M_PI);
-    /* Keep a proposal with probability sin^2(qt/2), or for slow oscillations, sinc^2(qt/2). */
-    const bool slow = a->q < 0.8 * a->h;
-    for (;;) {
-        double t = cw_draw_exponential(random);
-        if (slow) {
-            t += cw_draw_exponential(random);
-            t += cw_draw_exponential(random);
-        }
-        t *= mean;
-        const double sine = cw_sin_pi((float)cw_fraction(half_turns * t));
-        const double ceiling = slow ? a->q * t / 2 : 1;
-        if (cw_random_uniform(random) * ceiling * ceiling <= sine * sine)
-            return t;
-    }
-}
-
-static void draw_atom(const double *values, cw_random *random, double *waits, size_t count)
+static void draw_smooth(const atom *a, cw_random *random, double *waits, size_t count)
 {
     cw_random local = *random;
-    const atom a = atom_of(values);
-    const double means[] = {1 / a.slow, 1 / a.h, 1 / (a.h + a.p)};
+    const double means[] = {1 / a->slow, 1 / a->h, 1 / (a->h + a->p)};
     for (size_t i = 0; i < count; i++) {
         double t = 0;
-        if (cw_random_uniform(&local) < a.smooth_share)
-            for (int stage = 0; stage < 3; stage++)
-                t += means[stage] * cw_draw_exponential(&local);
-        else
-            t = draw_oscillating(&a, &local);
+        for (int stage = 0; stage < 3; stage++)
+            t += means[stage] * cw_draw_exponential(&local);
         waits[i] = t;
     }
     *random = local;
+}
+
+/* Keeps exponential proposals with probability sin^2(qt/2), or if that would be few, sums of three
+ * with probability sinc^2(qt/2). Whether one is kept is never a branch, which would mispredict. */
+static void draw_oscillating(const atom *a, cw_random *random, double *waits, size_t count)
+{
+    cw_random local = *random;
+    const double mean = 1 / a->h, half_turns = a->q / (2 * M_PI);
+    const bool slow = a->q < 0.8 * a->h;
+    for (size_t kept = 0; kept < count;) {
+        double t = cw_draw_exponential(&local);
+        for (int stage = 0; slow && stage < 2; stage++)
+            t += cw_draw_exponential(&local);
+        waits[kept] = t *= mean;
+        const double sine = cw_sin_pi((float)cw_fraction(half_turns * t));
+        const double ceiling = slow ? M_PI * half_turns * t : 1;
+        kept += cw_random_uniform(&local) * ceiling * ceiling <= sine * sine;
+    }
+    *random = local;
+}
+
+static void draw_atom(const double *values, cw_random *random, double waits[CW_RENEWAL_BATCH])
+{
+    const atom a = atom_of(values);
+    cw_random local = *random;
+    size_t place[CW_RENEWAL_BATCH], smooth = 0;
+    for (size_t i = 0; i < CW_RENEWAL_BATCH; i++) {
+        /* Smooth waits fill `drawn` from the front, and the others from the back. */
+        const size_t is_smooth = cw_random_uniform(&local) < a.smooth_share;
+        place[i] = smooth + (1 - is_smooth) * (CW_RENEWAL_BATCH - 1 - i);
+        smooth += is_smooth;
+    }
+    *random = local;
+    double drawn[CW_RENEWAL_BATCH];
+    draw_smooth(&a, random, drawn, smooth);
+    draw_oscillating(&a, random, drawn + smooth, CW_RENEWAL_BATCH - smooth);
+    for (size_t i = 0; i < CW_RENEWAL_BATCH; i++)
+        waits[i] = drawn[place[i]];
 }
 
 static double atom_log_density(const double *values, double t)

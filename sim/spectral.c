@@ -5,14 +5,14 @@
 
 #include <stdlib.h>
 
-static const float negligible = 1e-8f; /* as a share of the probability */
+static const float negligible = 1e-7f; /* as a share of the probability */
 static const double max_rate_ratio = 1e6;
 
 /* A jump that takes basis state s + offset to s. */
 typedef struct step {
     ptrdiff_t offset;
     cw_vector amplitude; /* by s */
-    cw_lanes *rate;         /* by s + offset */
+    cw_lanes *rate;      /* by s + offset */
 } step;
 
 /* Rates are in units of the fastest decay, which keeps them within single precision. */
@@ -23,7 +23,7 @@ struct cw_spectral {
     cw_tiles to_basis, to_eigen;
     cw_tiles overlap; /* |M_ij| / sqrt(g_i g_j) */
     step *step;
-    double *turns;   /* of each eigenvector's phase in unit time */
+    double *turns;      /* of each eigenvector's phase in unit time */
     cw_lanes *decay;    /* g_j */
     cw_lanes *out_rate; /* of all jumps, by basis state */
 
@@ -33,7 +33,7 @@ struct cw_spectral {
     cw_vector jumped;
     cw_lanes *size, *weight; /* |c_j| and w_j */
     cw_lanes *share;         /* scratch: how much each component matters */
-    cw_lanes *lanes; /* the storage of all the above */
+    cw_lanes *lanes;         /* the storage of all the above */
 };
 
 typedef struct eigensystem {
@@ -94,10 +94,12 @@ static bool is_well_conditioned(const eigensystem *e, size_t n)
 
 static bool allocate(cw_spectral *s)
 {
-    cw_lanes **arrays[] = {&s->decay,      &s->out_rate, &s->eigen.re, &s->eigen.im,  &s->evolved.re,
-                        &s->evolved.im, &s->basis.re, &s->basis.im, &s->jumped.re, &s->jumped.im,
-                        &s->size,       &s->weight,   &s->share};
-    cw_lanes *next = s->lanes = cw_lanes_allocate((CW_COUNT(arrays) + 3 * s->steps) * cw_padded(s->n));
+    cw_lanes **arrays[] = {&s->decay,      &s->out_rate,   &s->eigen.re, &s->eigen.im,
+                           &s->evolved.re, &s->evolved.im, &s->basis.re, &s->basis.im,
+                           &s->jumped.re,  &s->jumped.im,  &s->size,     &s->weight,
+                           &s->share};
+    cw_lanes *next = s->lanes =
+        cw_lanes_allocate((CW_COUNT(arrays) + 3 * s->steps) * cw_padded(s->n));
     s->step = calloc(s->steps, sizeof *s->step);
     s->turns = calloc(cw_padded(s->n), sizeof *s->turns);
     if (!next || !s->step || !s->turns)
@@ -136,17 +138,17 @@ static void copy_rates(cw_spectral *s, const cw_system *system, const cw_complex
 static bool copy_matrices(cw_spectral *s, eigensystem *e)
 {
     const size_t n = s->n;
-    const double tiny = 1e-6;
-    if (!cw_tiles_init(&s->to_basis, n, e->vectors, tiny) ||
-        !cw_tiles_init(&s->to_eigen, n, e->inverse, tiny))
+    if (!cw_tiles_init(&s->to_basis, n, e->vectors, CW_FLAT(s->out_rate), CW_FLAT(s->decay)) ||
+        !cw_tiles_init(&s->to_eigen, n, e->inverse, NULL, NULL))
         return false;
     for (size_t j = 0; j < n; j++)
         for (size_t row = 0; row < n; row++)
-            e->vectors[j * n + row] *= sqrt((double)CW_FLAT(s->out_rate)[row] / CW_FLAT(s->decay)[j]);
+            e->vectors[j * n + row] *=
+                sqrt((double)CW_FLAT(s->out_rate)[row] / CW_FLAT(s->decay)[j]);
     cw_dense_multiply(n, e->vectors, true, e->vectors, e->scratch);
     for (size_t i = 0; i < n * n; i++)
         e->scratch[i] = sqrt(cw_abs2(e->scratch[i]));
-    return cw_tiles_init(&s->overlap, n, e->scratch, tiny);
+    return cw_tiles_init(&s->overlap, n, e->scratch, NULL, NULL);
 }
 
 static bool prepare(cw_spectral *s, const cw_system *system, const cw_operator *generator)
@@ -172,7 +174,8 @@ cw_spectral *cw_spectral_create(const cw_system *system, const cw_operator *gene
     cw_spectral *s = system->jumps ? malloc(sizeof *s) : NULL;
     if (!s)
         return NULL;
-    *s = (cw_spectral){.n = system->n, .groups = cw_padded(system->n) / CW_LANES, .steps = system->jumps};
+    *s = (cw_spectral){
+        .n = system->n, .groups = cw_padded(system->n) / CW_LANES, .steps = system->jumps};
     if (prepare(s, system, generator))
         return s;
     cw_spectral_destroy(s);
@@ -210,7 +213,7 @@ CW_INLINE void decompose(cw_spectral *s)
     for (size_t g = 0; g < groups; g++)
         sum += share[g] = x.re[g] * x.re[g] + x.im[g] * x.im[g];
     const float norm2 = cw_lanes_sum(sum), scale = 1 / sqrtf(norm2);
-    cw_tiles_apply(&s->to_eigen, x, share, negligible * norm2, INFINITY, false, c);
+    cw_tiles_apply(&s->to_eigen, x, share, negligible * norm2, c);
     for (size_t g = 0; g < groups; g++) {
         const cw_lanes re = c.re[g] * scale, im = c.im[g] * scale, size2 = re * re + im * im;
         const cw_lane_bits kept = size2 > 1e-14f;
@@ -271,7 +274,8 @@ CW_INLINE float evolve(cw_spectral *s, double t)
         const cw_lanes left = cw_where(lost < 24, cw_lanes_halve(cw_where(lost < 24, lost)));
         const cw_lanes rest = 0.5f - (cw_lanes)((cw_lane_bits)phase & INT32_MAX);
         const cw_lanes half_sine = CW_SIN_PI(phase, phase * phase), twice = 2 * left * half_sine;
-        const cw_lanes cosine = left - twice * half_sine, sine = twice * CW_SIN_PI(rest, rest * rest);
+        const cw_lanes cosine = left - twice * half_sine,
+                       sine = twice * CW_SIN_PI(rest, rest * rest);
         const cw_lanes re = c.re[g], im = c.im[g], density = decay[g] * left * left;
         out.re[g] = re * cosine - im * sine;
         out.im[g] = re * sine + im * cosine;
@@ -281,27 +285,12 @@ CW_INLINE float evolve(cw_spectral *s, double t)
     return cw_lanes_sum(envelope);
 }
 
-/* Works out the state in `basis`, unless its large components already show, by the triangle
- * inequality, that its density of jumps is under `level`. */
-CW_INLINE bool may_reach(cw_spectral *s, float level)
-{
-    const float large = 3e-3f * level;
-    const cw_lanes *share = s->share;
-    cw_lanes rest = {0};
-    for (size_t g = 0, groups = s->groups; g < groups; g++)
-        rest += cw_lanes_sqrt(cw_where(share[g] <= large, share[g]));
-    cw_tiles_apply(&s->to_basis, s->evolved, share, large, INFINITY, false, s->basis);
-    const float most = sqrtf(expectation(s, s->out_rate)) + cw_lanes_sum(rest);
-    if (most * most < level)
-        return false;
-    cw_tiles_apply(&s->to_basis, s->evolved, share, negligible * level, large, true, s->basis);
-    return true;
-}
-
-/* The jump under whose density `level` lies, or `steps` if it lies above them all. */
+/* Fills `basis`. Returns the jump under whose density `level` lies, or `steps` if it lies above
+ * them all. */
 CW_INLINE size_t judge(cw_spectral *s, float level)
 {
-    size_t k = may_reach(s, level) ? 0 : s->steps;
+    cw_tiles_apply(&s->to_basis, s->evolved, s->share, negligible * level, s->basis);
+    size_t k = 0;
     while (k < s->steps && (level -= expectation(s, s->step[k].rate)) >= 0)
         k++;
     return k;
@@ -311,7 +300,8 @@ CW_INLINE void take_step(cw_spectral *s, const step *by)
 {
     const cw_vector a = by->amplitude, out = s->jumped;
     /* Reads past either end land in neighbouring arrays, and meet amplitudes of zero. */
-    const float *from_re = CW_FLAT(s->basis.re) + by->offset, *from_im = CW_FLAT(s->basis.im) + by->offset;
+    const float *from_re = CW_FLAT(s->basis.re) + by->offset,
+                *from_im = CW_FLAT(s->basis.im) + by->offset;
     for (size_t g = 0, groups = s->groups; g < groups; g++) {
         cw_lanes re, im;
         memcpy(&re, from_re + g * CW_LANES, sizeof re);
@@ -333,7 +323,7 @@ CW_VECTORISED double cw_spectral_jump(cw_spectral *s, cw_random *random, double 
     } while (*jump == s->steps);
     if (t * s->time_unit > limit) {
         evolve(s, limit / s->time_unit);
-        may_reach(s, 0);
+        judge(s, 0);
         memcpy(s->jumped.re, s->basis.re, s->groups * sizeof(cw_lanes));
         memcpy(s->jumped.im, s->basis.im, s->groups * sizeof(cw_lanes));
         t = INFINITY;

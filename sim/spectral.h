@@ -6,7 +6,7 @@
  * that sum and accepted by the true density, so they follow it exactly.
  *
  * The arithmetic is single precision, except for phases, and leaves out components that hold under
- * 1e-8 of the probability. */
+ * 1e-7 of the probability. */
 #pragma once
 
 #include "sim/system.h"

@@ -16,22 +16,27 @@ cw_lanes *cw_lanes_allocate(size_t count)
     return lanes ? memset(lanes, 0, count * sizeof(float)) : NULL;
 }
 
-bool cw_tiles_init(cw_tiles *a, size_t n, const cw_complex *matrix, double negligible)
+bool cw_tiles_init(cw_tiles *a, size_t n, const cw_complex *matrix, const float *row_scale,
+                   const float *column_scale)
 {
-    *a = (cw_tiles){.n = n, .tiles = cw_padded(n) / CW_TILE, .words = (n + 63) / 64};
+    *a = (cw_tiles){.n = n, .tiles = cw_padded(n) / CW_TILE};
     a->values = cw_lanes_allocate(2 * cw_padded(n) * n);
-    a->reaches = calloc(a->tiles, sizeof *a->reaches);
-    if (!a->values || !a->reaches)
+    a->strength = cw_lanes_allocate(a->tiles * cw_padded(n));
+    if (!a->values || !a->strength)
         return false;
     for (size_t column = 0; column < n; column++) {
         for (size_t row = 0; row < n; row++) {
             const cw_complex value = matrix[column * n + row];
-            if (cw_abs2(value) < negligible * negligible)
+            const size_t tile = row / CW_TILE;
+            /* Far below single precision, and a source of slow subnormal products. */
+            if (cw_abs2(value) < 1e-18)
                 continue;
-            float *slot = CW_FLAT(a->values) + (row / CW_TILE * n + column) * 2 * CW_TILE + row % CW_TILE;
+            float *slot = CW_FLAT(a->values) + (tile * n + column) * 2 * CW_TILE + row % CW_TILE;
             slot[0] = (float)creal(value);
             slot[CW_TILE] = (float)cimag(value);
-            a->reaches[row / CW_TILE].bits[column / 64] |= UINT64_C(1) << column % 64;
+            CW_FLAT(a->strength)
+            [tile * cw_padded(n) + column] +=
+                (float)cw_abs2(value) * (row_scale ? row_scale[row] / column_scale[column] : 1);
         }
     }
     return true;
@@ -40,64 +45,72 @@ bool cw_tiles_init(cw_tiles *a, size_t n, const cw_complex *matrix, double negli
 void cw_tiles_free(cw_tiles *a)
 {
     free(a->values);
-    free(a->reaches);
+    free(a->strength);
 }
 
-CW_INLINE void choose(const cw_tiles *a, const cw_lanes *weight, float low, float high, cw_columns *chosen)
+/* One bit for each of CW_TILE columns, set if its weight, times any strength, is over `least`. */
+CW_INLINE uint32_t choose_32(const cw_lanes *weight, const cw_lanes *strength, float least)
 {
-    for (size_t tile = 0; tile < a->tiles; tile++, weight += GROUPS) {
-        cw_lane_bits set = {0};
-        for (int g = 0; g < GROUPS; g++)
-            set |= (weight[g] > low) & (weight[g] <= high) & ((cw_lane_bits){1, 2, 4, 8, 16, 32, 64, 128} << g * CW_LANES);
-        set |= __builtin_shufflevector(set, set, 4, 5, 6, 7, 0, 1, 2, 3);
-        set |= __builtin_shufflevector(set, set, 2, 3, 0, 1, 6, 7, 4, 5);
-        const uint64_t bits = (uint32_t)(set[0] | set[1]);
-        chosen->bits[tile / 2] = tile % 2 ? chosen->bits[tile / 2] | bits << 32 : bits;
+    static const cw_lane_mask lane_bit = {1, 2, 4, 8, 16, 32, 64, 128};
+    cw_lane_mask set = {0};
+    for (int g = 0; g < GROUPS; g++)
+        set |= (cw_lane_mask)((strength ? weight[g] * strength[g] : weight[g]) > least) &
+               (lane_bit << g * CW_LANES);
+    set |= __builtin_shufflevector(set, set, 4, 5, 6, 7, 0, 1, 2, 3);
+    set |= __builtin_shufflevector(set, set, 2, 3, 0, 1, 6, 7, 4, 5);
+    return set[0] | set[1];
+}
+
+/* The same for up to 64 columns from `first`, since each loop over bits ends in a mispredicted
+ * branch. */
+CW_INLINE uint64_t choose(size_t first, size_t n, const cw_lanes *weight, const cw_lanes *strength,
+                          float least)
+{
+    uint64_t bits = 0;
+    for (size_t half = 0; half < 64 && first + half < n; half += CW_TILE) {
+        const size_t g = (first + half) / CW_LANES;
+        bits |= (uint64_t)choose_32(weight + g, strength ? strength + g : NULL, least) << half;
     }
+    return bits;
 }
 
-CW_VECTORISED void cw_tiles_apply(const cw_tiles *a, cw_vector x, const cw_lanes *weight, float low,
-                                  float high, bool add, cw_vector y)
+CW_VECTORISED void cw_tiles_apply(const cw_tiles *a, cw_vector x, const cw_lanes *weight,
+                                  float negligible, cw_vector y)
 {
-    cw_columns chosen;
-    choose(a, weight, low, high, &chosen);
     for (size_t tile = 0; tile < a->tiles; tile++) {
         const cw_lanes *values = a->values + tile * a->n * 2 * GROUPS;
-        cw_lanes *out_re = y.re + tile * GROUPS, *out_im = y.im + tile * GROUPS;
-        cw_lanes re[GROUPS], im[GROUPS];
-        for (int g = 0; g < GROUPS; g++) {
-            re[g] = add ? out_re[g] : (cw_lanes){0};
-            im[g] = add ? out_im[g] : (cw_lanes){0};
-        }
-        for (size_t w = 0; w < a->words; w++) {
-            for (uint64_t bits = chosen.bits[w] & a->reaches[tile].bits[w]; bits; bits &= bits - 1) {
-                const size_t j = 64 * w + (size_t)__builtin_ctzll(bits);
-                const cw_lanes *column = values + j * 2 * GROUPS;
+        const cw_lanes *strength = a->strength + tile * a->tiles * GROUPS;
+        cw_lanes re[GROUPS] = {{0}}, im[GROUPS] = {{0}};
+        for (size_t first = 0; first < a->n; first += 64) {
+            for (uint64_t bits = choose(first, a->n, weight, strength, negligible); bits;
+                 bits &= bits - 1) {
+                const size_t j = first + (size_t)__builtin_ctzll(bits);
+                /* Volatile, or the compiler loads each value twice, and loads set the pace. */
+                const volatile cw_lanes *column = values + j * 2 * GROUPS;
                 const float x_re = CW_FLAT(x.re)[j], x_im = CW_FLAT(x.im)[j];
                 for (int g = 0; g < GROUPS; g++) {
-                    cw_lanes a_re = column[g], a_im = column[GROUPS + g];
+                    const cw_lanes a_re = column[g], a_im = column[GROUPS + g];
                     re[g] = re[g] + a_re * x_re - a_im * x_im;
                     im[g] = im[g] + a_re * x_im + a_im * x_re;
                 }
             }
         }
         for (int g = 0; g < GROUPS; g++) {
-            out_re[g] = re[g];
-            out_im[g] = im[g];
+            y.re[tile * GROUPS + g] = re[g];
+            y.im[tile * GROUPS + g] = im[g];
         }
     }
 }
 
-CW_VECTORISED void cw_tiles_apply_real(const cw_tiles *a, const cw_lanes *x, float low, cw_lanes *y)
+CW_VECTORISED void cw_tiles_apply_real(const cw_tiles *a, const cw_lanes *x, float small,
+                                       cw_lanes *y)
 {
-    cw_columns chosen;
-    choose(a, x, low, INFINITY, &chosen);
     for (size_t tile = 0; tile < a->tiles; tile++) {
         const cw_lanes *values = a->values + tile * a->n * 2 * GROUPS;
         cw_lanes sum[GROUPS] = {{0}};
-        for (size_t w = 0; w < a->words; w++) {
-            for (uint64_t bits = chosen.bits[w] & a->reaches[tile].bits[w]; bits; bits &= bits - 1) {
-                const size_t j = 64 * w + (size_t)__builtin_ctzll(bits);
+        for (size_t first = 0; first < a->n; first += 64) {
+            for (uint64_t bits = choose(first, a->n, x, NULL, small); bits; bits &= bits - 1) {
+                const size_t j = first + (size_t)__builtin_ctzll(bits);
                 for (int g = 0; g < GROUPS; g++)
                     sum[g] += values[j * 2 * GROUPS + g] * CW_FLAT(x)[j];
             }

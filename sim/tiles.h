@@ -1,29 +1,24 @@
 /* Single-precision matrices for products with vectors that are mostly negligible.
  *
- * Rows are grouped in tiles whose sums fit in registers. A product visits only the columns that
- * the caller selects, and of those only the ones that reach the tile. */
+ * Rows are grouped in tiles whose sums fit in registers. A product skips each column of a tile
+ * that would add too little to it. */
 #pragma once
 
 #include "sim/dense.h"
 #include "sim/lanes.h"
 
-#define CW_TILE 32         /* rows */
-#define CW_TILE_WORDS 32   /* of a set of columns, which so holds up to 2048 */
+#define CW_TILE 32 /* rows */
 
 /* Real and imaginary parts lie apart, padded with zeros to a whole number of tiles. */
 typedef struct cw_vector {
     cw_lanes *re, *im;
 } cw_vector;
 
-typedef struct cw_columns {
-    uint64_t bits[CW_TILE_WORDS];
-} cw_columns;
-
 /* A zeroed one can be freed. */
 typedef struct cw_tiles {
-    size_t n, tiles, words;
-    cw_lanes *values;      /* by tile, column, real then imaginary part, and row */
-    cw_columns *reaches; /* for each tile */
+    size_t n, tiles;
+    cw_lanes *values;   /* by tile, column, real then imaginary part, and row */
+    cw_lanes *strength; /* by tile and column */
 } cw_tiles;
 
 static inline size_t cw_padded(size_t n)
@@ -37,13 +32,15 @@ static inline size_t cw_padded(size_t n)
 /* Zeroed and aligned, for `count` floats, a multiple of CW_TILE. Release it with free. */
 cw_lanes *cw_lanes_allocate(size_t count);
 
-/* From a matrix stored by columns. Elements under `negligible` become 0. */
-bool cw_tiles_init(cw_tiles *tiles, size_t n, const cw_complex *matrix, double negligible);
+/* From a matrix stored by columns. A column's strength in a tile is the sum of its squares there,
+ * each times row_scale[row] / column_scale[column]; with NULL for both, times 1. */
+bool cw_tiles_init(cw_tiles *tiles, size_t n, const cw_complex *matrix, const float *row_scale,
+                   const float *column_scale);
 void cw_tiles_free(cw_tiles *tiles);
 
-/* y = A x, or with `add`, y += A x, over the columns whose weight is over `low` and at most `high`. */
-void cw_tiles_apply(const cw_tiles *a, cw_vector x, const cw_lanes *weight, float low, float high,
-                    bool add, cw_vector y);
+/* y = A x, without the terms whose weight times strength is at most `negligible`. */
+void cw_tiles_apply(const cw_tiles *a, cw_vector x, const cw_lanes *weight, float negligible,
+                    cw_vector y);
 
-/* y = Re(A) x, over the columns where x is over `low`. */
-void cw_tiles_apply_real(const cw_tiles *a, const cw_lanes *x, float low, cw_lanes *y);
+/* y = Re(A) x, over the columns where x is over `small`. */
+void cw_tiles_apply_real(const cw_tiles *a, const cw_lanes *x, float small, cw_lanes *y);

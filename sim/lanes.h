@@ -1,0 +1,52 @@
+/* Eight floats at a time, in the compiler's portable vectors. */
+#pragma once
+
+#include <math.h>
+#include <stdint.h>
+
+#define CW_LANES 8
+
+/* For helpers of a CW_VECTORISED function, which must be compiled as part of each variant. */
+#define CW_INLINE static inline __attribute__((always_inline))
+
+typedef float cw_lanes __attribute__((vector_size(32), may_alias));
+typedef uint32_t cw_lane_mask __attribute__((vector_size(32)));
+typedef int32_t cw_lane_bits __attribute__((vector_size(32)));
+
+/* sin(pi x) for |x| up to 1/2, to single precision, of a float or of lanes. */
+#define CW_SIN_PI(x, square)                                                                       \
+    ((x) * (3.14159264f +                                                                          \
+            (square) *                                                                             \
+                (-5.16771008f +                                                                    \
+                 (square) * (2.55007739f + (square) * (-0.598290411f + (square)*0.0776559123f)))))
+
+/* x where a comparison held, and 0 elsewhere. */
+CW_INLINE cw_lanes cw_where(cw_lane_bits holds, cw_lanes x)
+{
+    return (cw_lanes)(holds & (cw_lane_bits)x);
+}
+
+CW_INLINE float cw_lanes_sum(cw_lanes x)
+{
+    x += __builtin_shufflevector(x, x, 4, 5, 6, 7, 0, 1, 2, 3);
+    x += __builtin_shufflevector(x, x, 2, 3, 0, 1, 6, 7, 4, 5);
+    return x[0] + x[1];
+}
+
+CW_INLINE cw_lanes cw_lanes_sqrt(cw_lanes x)
+{
+    for (int i = 0; i < CW_LANES; i++)
+        x[i] = sqrtf(x[i]);
+    return x;
+}
+
+/* 2^-x for x from 0 to 126, to single precision. */
+CW_INLINE cw_lanes cw_lanes_halve(cw_lanes x)
+{
+    const cw_lane_bits whole = __builtin_convertvector(x, cw_lane_bits);
+    const cw_lanes f = x - __builtin_convertvector(whole, cw_lanes), square = f * f;
+    const cw_lanes tail = 0.00920918036f - 0.000946877029f * f;
+    return (cw_lanes)((127 - whole) << 23) *
+           (0.999999944f - 0.693143135f * f +
+            square * (0.240178956f - 0.0552981197f * f + square * tail));
+}

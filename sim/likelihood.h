@@ -1,0 +1,21 @@
+/* The exact likelihood of records of waiting times, between clicks on any of the detectors. */
+#pragma once
+
+#include "sim/sim.h"
+
+typedef struct cw_record {
+    size_t count;  /* at least 1 */
+    double *waits; /* in model units */
+} cw_record;
+
+typedef struct cw_records {
+    size_t count; /* at least 1 */
+    const cw_record *record;
+    cw_start start;
+} cw_records;
+
+/* Writes the logarithm of each record's density at these values, which is -infinity for a record
+ * that cannot happen. Fails for a detector with more to it than efficiency and dark counts. */
+cw_status cw_log_likelihoods(const cw_experiment *experiment, const cw_assignment *values,
+                             size_t count, const cw_records *records, const cw_monitor *monitor,
+                             double *out, cw_error *err);
