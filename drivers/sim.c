@@ -129,8 +129,8 @@ static cw_status set_up(source *s, cw_config *config, cw_error *err)
     const char *truth = cw_config_string(config, "run", "truth", NULL);
     if (s->lockstep != INT64_MAX && !endpoint)
         return CW_FAIL(err, CW_ERR_USAGE, "sim: lockstep waits for an actuator; add &actuator=...");
-    CW_TRY(cw_config_check_used(config, "run", "clicks, seed, actuator, lockstep, truth", err));
     CW_TRY(start_simulation(s, config, err));
+    CW_TRY(cw_config_check_used(config, "run", "clicks, seed, actuator, lockstep, truth", err));
     if (endpoint)
         CW_TRY(cw_actuator_open(endpoint, &s->actuator, err));
     return truth ? open_truth(s, truth, err) : CW_OK;

@@ -53,9 +53,12 @@ CW_INLINE uint32_t choose_32(const cw_lanes *weight, const cw_lanes *strength, f
 {
     static const cw_lane_mask lane_bit = {1, 2, 4, 8, 16, 32, 64, 128};
     cw_lane_mask set = {0};
-    for (int g = 0; g < GROUPS; g++)
-        set |= (cw_lane_mask)((strength ? weight[g] * strength[g] : weight[g]) > least) &
-               (lane_bit << g * CW_LANES);
+    for (int g = 0; g < GROUPS; g++) {
+        cw_lanes size = weight[g];
+        if (strength)
+            size *= strength[g];
+        set |= (cw_lane_mask)(size > least) & (lane_bit << g * CW_LANES);
+    }
     set |= __builtin_shufflevector(set, set, 4, 5, 6, 7, 0, 1, 2, 3);
     set |= __builtin_shufflevector(set, set, 2, 3, 0, 1, 6, 7, 4, 5);
     return set[0] | set[1];
