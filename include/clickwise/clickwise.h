@@ -5,6 +5,7 @@
 #include <clickwise/estimator.h>
 #include <clickwise/library.h>
 #include <clickwise/posterior.h>
+#include <clickwise/run.h>
 #include <clickwise/status.h>
 
 #endif

@@ -1,6 +1,6 @@
 #include "publish/network.h"
 
-#include "publish/address.h"
+#include "publish/host.h"
 #include "publish/keys.h"
 #include "publish/thread.h"
 
@@ -153,8 +153,8 @@ static cw_status find_place(const char *endpoint, place *out, cw_error *err)
         out->local = true;
         return CW_OK;
     }
-    cw_address address;
-    if (cw_address_parse(endpoint + (strncmp(endpoint, "tcp://", 6) ? 0 : 6), &address, NULL))
+    cw_host_port address;
+    if (cw_host_port_parse(endpoint + (strncmp(endpoint, "tcp://", 6) ? 0 : 6), &address, NULL))
         return CW_FAIL(err, CW_ERR_USAGE,
                        "'%s' is no endpoint; write PORT (up to 65535), tcp://HOST:PORT or "
                        "ipc://PATH",

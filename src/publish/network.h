@@ -1,6 +1,6 @@
 /* A ZeroMQ context, with the keys that guard its sockets.
  *
- * An endpoint is ipc://PATH, tcp://ADDRESS or a bare ADDRESS (see address.h). */
+ * An endpoint is ipc://PATH, tcp://ADDRESS or a bare ADDRESS (see host.h). */
 #pragma once
 
 #include "core/config.h"

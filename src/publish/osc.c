@@ -1,7 +1,7 @@
 #include "publish/osc.h"
 
 #include "core/util.h"
-#include "publish/address.h"
+#include "publish/host.h"
 
 #include <arpa/inet.h>
 #include <lo/lo.h>
@@ -26,7 +26,7 @@ struct cw_osc {
 };
 
 /* liblo's own URL parser prints, and leaves the look-up of the host to the first send. */
-static cw_status parse_url(const char *url, cw_address *address, char *prefix, cw_error *err)
+static cw_status parse_url(const char *url, cw_host_port *address, char *prefix, cw_error *err)
 {
     const char *scheme_end = strstr(url, "://"), *rest = scheme_end ? scheme_end + 3 : url;
     const char *path = strchrnul(rest, '/');
@@ -35,7 +35,7 @@ static cw_status parse_url(const char *url, cw_address *address, char *prefix, c
     char place[sizeof address->host + 16];
     snprintf(place, sizeof place, "%.*s", (int)(path - rest), rest);
     const bool udp = !scheme_end || !strncmp(url, "osc.udp://", 10) || !strncmp(url, "udp://", 6);
-    if (!udp || cw_address_parse(place, address, NULL) != CW_OK || address->port == 0 ||
+    if (!udp || cw_host_port_parse(place, address, NULL) != CW_OK || address->port == 0 ||
         length >= PREFIX_SIZE || strspn(path, plain) < length)
         return CW_FAIL(err, CW_ERR_USAGE,
                        "'%s' is no OSC address over UDP; write PORT or osc.udp://HOST:PORT/PREFIX",
@@ -49,10 +49,10 @@ cw_status cw_osc_open(const char *url, cw_osc **out, cw_error *err)
 {
     *out = NULL;
     cw_osc osc = {.prefix = "/clickwise"};
-    cw_address address;
+    cw_host_port address;
     struct sockaddr_in found;
     CW_TRY(parse_url(url, &address, osc.prefix, err));
-    CW_TRY(cw_address_resolve(&address, &found, err));
+    CW_TRY(cw_host_port_resolve(&address, &found, err));
     char host[INET_ADDRSTRLEN], port[8];
     snprintf(port, sizeof port, "%d", address.port);
     osc.target = lo_address_new(inet_ntop(AF_INET, &found.sin_addr, host, sizeof host), port);

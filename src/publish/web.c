@@ -3,7 +3,7 @@
 #ifdef CW_WITH_WEB
 
 #include "core/util.h"
-#include "publish/address.h"
+#include "publish/host.h"
 
 #include <errno.h>
 #include <microhttpd.h>
@@ -58,9 +58,9 @@ static enum MHD_Result refuse(struct MHD_Connection *connection, unsigned code, 
 static bool asks_for_loopback(struct MHD_Connection *connection)
 {
     const char *host = MHD_lookup_connection_value(connection, MHD_HEADER_KIND, "Host");
-    cw_address address;
+    cw_host_port address;
     return !host || strcmp(host, "localhost") == 0 || cw_host_is_loopback(host) ||
-           (cw_address_parse(host, &address, NULL) == CW_OK && cw_host_is_loopback(address.host));
+           (cw_host_port_parse(host, &address, NULL) == CW_OK && cw_host_is_loopback(address.host));
 }
 
 static enum MHD_Result serve_path(cw_web *web, struct MHD_Connection *connection, const char *path)
@@ -103,10 +103,10 @@ static enum MHD_Result serve(void *user, struct MHD_Connection *connection, cons
 /* Our own socket, because libmicrohttpd does not say why it could not listen. */
 static cw_status listen_on(cw_web *web, const char *text, int *listener, cw_error *err)
 {
-    cw_address address;
+    cw_host_port address;
     struct sockaddr_in name;
-    CW_TRY(cw_address_parse(text, &address, err));
-    CW_TRY(cw_address_resolve(&address, &name, err));
+    CW_TRY(cw_host_port_parse(text, &address, err));
+    CW_TRY(cw_host_port_resolve(&address, &name, err));
     *listener = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (*listener < 0 || setsockopt(*listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) ||
         bind(*listener, (struct sockaddr *)&name, sizeof name) || listen(*listener, 32) ||

@@ -1,5 +1,5 @@
 /* Key files and addresses: what is accepted is within its limits. */
-#include "publish/address.h"
+#include "publish/host.h"
 #include "publish/keys.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -15,8 +15,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (cw_keys_parse(text, "public-key", &keys, NULL) == CW_OK &&
         (keys.count == 0 || keys.count > strlen(text) / 40))
         abort();
-    cw_address address;
-    if (cw_address_parse(text, &address, NULL) == CW_OK &&
+    cw_host_port address;
+    if (cw_host_port_parse(text, &address, NULL) == CW_OK &&
         (address.port < 0 || address.port > 65535 || !address.host[0]))
         abort();
     free(text);

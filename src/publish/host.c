@@ -1,4 +1,4 @@
-#include "publish/address.h"
+#include "publish/host.h"
 
 #include "core/units.h"
 
@@ -9,7 +9,7 @@
 #include <string.h>
 #include <strings.h>
 
-cw_status cw_address_parse(const char *text, cw_address *out, cw_error *err)
+cw_status cw_host_port_parse(const char *text, cw_host_port *out, cw_error *err)
 {
     const char *colon = strrchr(text, ':'), *port = colon ? colon + 1 : text;
     const size_t length = colon ? (size_t)(colon - text) : 0;
@@ -34,7 +34,7 @@ bool cw_host_is_loopback(const char *host)
     return strcmp(host, "[::1]") == 0;
 }
 
-cw_status cw_address_resolve(const cw_address *address, struct sockaddr_in *out, cw_error *err)
+cw_status cw_host_port_resolve(const cw_host_port *address, struct sockaddr_in *out, cw_error *err)
 {
     const struct addrinfo hints = {.ai_family = AF_INET, .ai_socktype = SOCK_DGRAM};
     const char *host = strcmp(address->host, "*") == 0 ? "0.0.0.0" : address->host;

@@ -1,0 +1,1 @@
+cw_bench(latency PkgConfig::ZMQ)

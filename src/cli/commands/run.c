@@ -1,0 +1,83 @@
+#include "cli/live.h"
+
+#include "core/util.h"
+
+#include <string.h>
+#include <unistd.h>
+
+static const cli_flag flags[] = {
+    {"library", "LIB", .help = "the library, from build or import"},
+    {"source", "URI", .help = "a recording, - for standard input, sim:CONFIG?delta=1, or a device"},
+    {"config", "FILE", .help = "read these flags from [run] in an INI file"},
+    {"batch", "N", .help = "a posterior every N clicks; default: the library's window; 0: none"},
+    {"interval", "TIME", .help = "and at least this often; default: 250 ms, but none for a replay"},
+    {"json", NULL, .help = "print each posterior as a line of JSON"},
+    {"joint", NULL, .help = "add the joint posterior of several unknowns to each message"},
+    {"publish", "ENDPOINT", .help = "publish on ZeroMQ: PORT, tcp://HOST:PORT or ipc://PATH"},
+    {"control", "ENDPOINT", .help = "answer requests on ZeroMQ"},
+    {"curve-key", "FILE", .help = "encrypt both sockets with this secret key"},
+    {"curve-clients", "FILE", .help = "and admit only these public keys"},
+    {"osc", "URL", .help = "send OSC: PORT or osc.udp://HOST:PORT"},
+    {"record", "FILE", .help = "save the clicks and gaps, as .ptu, .npy or .csv"},
+    {"overwrite", NULL, .help = "let --record replace a file"},
+    {"checkpoint", "FILE", .help = "save what has been learned every second, and resume from it"},
+    {"busy-poll", NULL, .help = "spin instead of sleeping while there are no clicks"},
+    {"pin", "CPU[,CPU]", .help = "pin the estimator's thread, and the source's"},
+    {"priority", "N", .help = "real-time priority, from 1 to 99"},
+    {"lock-memory", NULL, .help = "keep the run and its library out of swap"},
+    {0},
+};
+
+/* A file may spell a key as the flag is spelt. */
+static cw_status load_file(cli_call *call, const char *path, cw_config *settings, cw_error *err)
+{
+    CW_TRY(cw_config_load(settings, path, err));
+    for (size_t i = 0; i < settings->count; i++)
+        if (strcmp(settings->entries[i].section, "run") == 0)
+            for (char *dash = settings->entries[i].key; (dash = strchr(dash, '-'));)
+                *dash = '_';
+    CW_TRY(cw_config_overlay(settings, &call->settings, err));
+    cw_config_find(settings, "run", "config");
+    return CW_OK;
+}
+
+static bool names_an_output(cw_config *settings)
+{
+    static const char *const outputs[] = {"json", "publish", "control", "osc", "web"};
+    for (size_t i = 0; i < CW_COUNT(outputs); i++)
+        if (cw_config_find(settings, "run", outputs[i]))
+            return true;
+    return false;
+}
+
+/* With no output named, a terminal gets the picture and anything else gets JSON lines. */
+static cw_status run_with(cli_call *call, cw_config *settings, cw_error *err)
+{
+    const bool chosen = names_an_output(settings), terminal = isatty(STDOUT_FILENO);
+    if (!chosen && !terminal)
+        CW_TRY(cw_config_put(settings, "run", "json", "yes", "--json", err));
+    const char *title =
+        !chosen && terminal ? cw_config_string(settings, "run", "source", "") : NULL;
+    return cli_run(call, settings, (cw_live_options){0}, title, err);
+}
+
+static cw_status run(cli_call *call, cw_error *err)
+{
+    const char *path = cw_config_string(&call->settings, "run", "config", NULL);
+    if (!path)
+        return run_with(call, &call->settings, err);
+    cw_config settings = {0};
+    cw_status status = load_file(call, path, &settings, err);
+    if (status == CW_OK)
+        status = run_with(call, &settings, err);
+    cw_config_free(&settings);
+    return status;
+}
+
+const cli_command cli_command_run = {
+    .name = "run",
+    .usage = "--library LIB --source URI [flags]",
+    .summary = "turn clicks into posteriors, live or from a recording",
+    .flags = {flags, cli_web_flags, cli_estimator_flags, cli_source_flags, cli_set_flags},
+    .run = run,
+};
