@@ -1,6 +1,6 @@
 /* zmq:ENDPOINT connects a PULL or SUB socket to a sender of any stream format. The messages are
  * joined into one stream, which an empty one ends. A lost connection is a gap. */
-#include "drivers/address.h"
+#include "drivers/uri.h"
 #include "drivers/stream.h"
 
 #include "core/util.h"
@@ -126,9 +126,9 @@ static cw_status open_zmq(const char *text, cw_config *settings, const cw_monito
 {
     static const cw_link link = {.receive = receive, .close = close_wire};
     static const char *const sockets[] = {"pull", "sub", NULL};
-    cw_address address;
+    cw_uri address;
     int subscribe = 0;
-    cw_status status = cw_address_parse("zmq", text, "socket", &address, err);
+    cw_status status = cw_uri_parse("zmq", text, "socket", &address, err);
     if (status == CW_OK)
         status = cw_config_choice(&address.options, CW_OPTIONS, "socket", sockets, &subscribe, err);
     cw_config_free(&address.options);

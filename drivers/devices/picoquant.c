@@ -1,5 +1,5 @@
 /* multiharp:SERIAL and hydraharp:SERIAL, in the order of calls of the maker's TTTR demos. */
-#include "drivers/address.h"
+#include "drivers/uri.h"
 #include "drivers/devices/picoquant_library.h"
 #include "drivers/stream.h"
 
@@ -242,8 +242,8 @@ static cw_status open_harp(const cw_harp_family *family, const char *text, cw_co
             ? "mode, level, zero_cross, sync_level, sync_zero_cross, divider, binning, clock, "
               "library"
             : "mode, level, edge, sync_level, sync_edge, divider, binning, clock, library";
-    cw_address address;
-    cw_status status = cw_address_parse(family->scheme, text, keys, &address, err);
+    cw_uri address;
+    cw_status status = cw_uri_parse(family->scheme, text, keys, &address, err);
     if (status == CW_OK)
         status = read_options(&w, family, &address.options, err);
     cw_config_free(&address.options);

@@ -1,5 +1,5 @@
 /* tdc1:PORT drives an S-Fifteen TDC1, with the commands that the maker's pyS15 uses. */
-#include "drivers/address.h"
+#include "drivers/uri.h"
 #include "drivers/stream.h"
 
 #include "core/util.h"
@@ -167,8 +167,8 @@ static cw_status open_tdc1(const char *text, cw_config *settings, const cw_monit
     static const cw_link link = {
         .connect = connect_device, .disconnect = disconnect, .receive = receive};
     wire w = {.port = -1};
-    cw_address address;
-    cw_status status = cw_address_parse("tdc1", text, "level", &address, err);
+    cw_uri address;
+    cw_status status = cw_uri_parse("tdc1", text, "level", &address, err);
     if (status == CW_OK)
         status = read_level(&w, &address.options, err);
     cw_config_free(&address.options);

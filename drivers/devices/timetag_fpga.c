@@ -1,6 +1,6 @@
 /* timetag-fpga: drives Ben Gamari's open time tagger through libusb. The registers, requests and
  * endpoints are those of its HDL, its FX2 firmware and its timetag-tools. */
-#include "drivers/address.h"
+#include "drivers/uri.h"
 #include "drivers/stream.h"
 
 #define SCHEME "timetag-fpga"
@@ -271,8 +271,8 @@ static cw_status open_tagger(const char *text, cw_config *settings, const cw_mon
     static const cw_link link = {TRANSFERS * PACKET_BYTES, connect_device, disconnect, receive,
                                  NULL};
     wire w = {.packet_records = MAX_PACKET_RECORDS};
-    cw_address given;
-    cw_status status = cw_address_parse(SCHEME, text, "packet", &given, err);
+    cw_uri given;
+    cw_status status = cw_uri_parse(SCHEME, text, "packet", &given, err);
     if (status == CW_OK)
         status = cw_config_integer(&given.options, CW_OPTIONS, "packet", 1, MAX_PACKET_RECORDS,
                                    &w.packet_records, err);

@@ -65,8 +65,7 @@ static bool read_header(line *l, cw_text_layout *layout)
     if (!tells || (l->comment && named.unit_ps == 0 && named.channel < 0))
         return false;
     layout->columns = named;
-    layout->separator = l->separator;
-    layout->bounded = true;
+    layout->separator = l->separator; layout->commented = l->comment; layout->bounded = true;
     return true;
 }
 
@@ -101,7 +100,7 @@ static void fit_to_body(const line *l, cw_text_layout *layout)
     const cw_columns *c = &layout->columns;
     if (c->count == 1 && c->unit_ps == 0 && c->summary < 0 && l->cells > 1)
         layout->bounded = false; /* a title such as "Time tags" */
-    if (!layout->bounded || (c->count > 1 && !cw_line_has_separator(l->start, layout->separator)))
+    if (!layout->bounded || (c->count > 1 && layout->commented))
         layout->separator = l->separator;
 }
 

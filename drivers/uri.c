@@ -1,4 +1,4 @@
-#include "drivers/address.h"
+#include "drivers/uri.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -11,10 +11,10 @@ static bool is_listed(const char *list, const char *key)
     return *key && strstr(padded_list, padded_key);
 }
 
-cw_status cw_address_parse(const char *scheme, const char *text, const char *known,
-                           cw_address *address, cw_error *err)
+cw_status cw_uri_parse(const char *scheme, const char *text, const char *known,
+                           cw_uri *address, cw_error *err)
 {
-    *address = (cw_address){0};
+    *address = (cw_uri){0};
     size_t length = strcspn(text, "?");
     if (length >= sizeof address->target)
         return CW_FAIL(err, CW_ERR_USAGE, "%s: the address is too long; shorten it", scheme);

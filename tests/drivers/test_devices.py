@@ -1,0 +1,209 @@
+"""Each driver, through its real transport, against an emulator fed by the jump simulator."""
+import fcntl
+import os
+import select
+import shutil
+import subprocess
+import threading
+import time
+import tty
+
+import pytest
+
+import tags
+from harness import BUILD, PROGRAM, clickwise, refusal
+from tags import on_channel, run_until
+
+pytestmark = pytest.mark.threaded
+STAND_IN = BUILD / "tests" / "drivers" / "libharp_stand_in.so"
+EMULATOR = BUILD / "tests" / "drivers" / "timetag_emulator"
+
+
+@pytest.fixture(scope="module")
+def times():
+    return tags.atom_times()
+
+
+def harp_records(times, mode):
+    """The records and the times that they stand for. The stand-in has 5 ps and 80 MHz."""
+    ticks = [int(time) // 5 for time in times]
+    if mode == "t2":
+        records = tags.picoquant_records(tags.HYDRAHARP_T2, [(t, 1) for t in ticks])
+        noise = tags.words([0x40 << 25, 0x42 << 25])  # a sync pulse and a marker
+    else:
+        records = tags.picoquant_records(tags.HYDRAHARP_T3, [(t // 2500, 1, t % 2500) for t in ticks])
+        noise = tags.words([0x42 << 25])
+    return records[:400] + noise + records[400:], on_channel([5 * t for t in ticks], 1)
+
+
+@pytest.mark.parametrize("mode", ["t2", "t3"])
+@pytest.mark.parametrize("scheme", ["multiharp", "hydraharp"])
+def test_a_harp_outlives_overrun_unplugging_and_its_longest_measurement(
+        scheme, mode, times, atom_library, tmp_path):
+    expected = []
+    for n in range(4):
+        part = times[2000 * n:2000 * (n + 1)]
+        records, clicks = harp_records(part - part[0] + 1000, mode)
+        (tmp_path / f"{n}.bin").write_bytes(records)
+        expected += clicks + [[("gap", 301)], [("gap", 0)], [("gap", 0)], []][n]
+    (tmp_path / "0.lost").write_bytes(harp_records(times[:300], mode)[0])
+    message, recorded, warnings = run_until(
+        8000, atom_library, f"{scheme}:1040001?mode={mode}&library={STAND_IN}", tmp_path / "r.csv",
+        env={"HARP_FOLDER": str(tmp_path), "HARP_SCRIPT": "out"})
+    assert recorded == expected
+    assert message["lost"] == 301
+    assert "dropped clicks" in warnings and "ERROR_USB_BULKRD_FAIL" in warnings
+    assert "is back" in warnings
+
+
+@pytest.mark.parametrize("address, env, status, words", [
+    ("?library=/nowhere/libmh150.so", {}, 1, "install PicoQuant's MHLib"),
+    (f"?library={STAND_IN}", {"HARP_OPEN": "-1"}, 1, "no MultiHarp found; plug it in"),
+    (f"?library={STAND_IN}", {"HARP_OPEN": "-2"}, 1, "another program has"),
+    (f"?library={STAND_IN}", {"HARP_VERSION": "4.0"}, 1, "install version 3"),
+    (f"999?library={STAND_IN}", {}, 1, "no MultiHarp found"),
+    ("?library=libm.so.6", {}, 1, "lacks MH_GetLibraryVersion"),
+    ("?level=5000", {}, 2, "-1200 to 1200"),
+    ("?levle=5", {}, 2, "with mode, level"),
+])
+def test_a_harp_that_cannot_start_names_the_cure(address, env, status, words):
+    assert words in refusal("convert", "multiharp:" + address, "-", status=status,
+                            env={**os.environ, **env})
+
+
+def test_devices_lists_a_harp_and_what_hides_the_other(tmp_path):
+    (tmp_path / "libmh150.so").symlink_to(STAND_IN)
+    lines = clickwise("devices", env={**os.environ, "LD_LIBRARY_PATH": str(tmp_path)}).stdout
+    assert "multiharp:1040001" in lines
+    assert {line.split()[0] for line in lines.splitlines()[1:]} == {
+        "timetag-fpga", "multiharp", "hydraharp", "tdc1"}
+
+
+@pytest.fixture
+def usb(tmp_path):
+    """What runs a command with an emulated timetag-fpga plugged in."""
+    if not EMULATOR.exists() or not shutil.which("umockdev-wrapper"):
+        pytest.skip("umockdev or libusb is not installed")
+    if "CW_SANITIZE:STRING=thread" in (BUILD / "CMakeCache.txt").read_text():
+        pytest.skip("ThreadSanitizer cannot start under umockdev's preloaded library")
+    return ["env", "ASAN_OPTIONS=verify_asan_link_order=0", "umockdev-wrapper", EMULATOR, tmp_path]
+
+
+def test_the_timetag_fpga_outlives_a_wrap_an_overflow_and_unplugging(usb, times, atom_library,
+                                                                     tmp_path):
+    ticks = times * 2 // 15625
+    first, second = ticks[:4000] + 2**36 - ticks[1000] - 1, ticks[4000:] - ticks[3999]
+    for n, records in enumerate([tags.timetag_records(first, lost_before=3000),
+                                 tags.timetag_records(second)]):
+        # Level records push the last packet out.
+        level = (1 << 45 | int.from_bytes(records[-6:], "big") % 2**36).to_bytes(6, "big")
+        (tmp_path / f"{n}.bin").write_bytes(records + 85 * level)
+    message, recorded, warnings = run_until(8000, atom_library, "timetag-fpga:", tmp_path / "r.csv",
+                                            launcher=usb)
+    first, second = (on_channel((part * 15625 + 1) // 2) for part in (first, second))
+    assert recorded == first[:3000] + [("gap", 7)] + first[3000:] + [("gap", 0)] + second
+    assert message["lost"] == 7
+    assert "unplugged" in warnings and "is back" in warnings
+
+
+def test_devices_lists_the_timetag_fpga_and_a_busy_one_says_so(usb):
+    assert "timetag-fpga:  " in subprocess.check_output([*usb, PROGRAM, "devices"], text=True)
+    done = subprocess.run([*usb, PROGRAM, "convert", "timetag-fpga:", "-"], capture_output=True,
+                          text=True, env={**os.environ, "TIMETAG_BUSY": "1"}, timeout=60)
+    assert done.returncode == 1 and "another program has it" in done.stderr
+
+
+def test_no_timetag_fpga_names_the_cure(usb):
+    done = subprocess.run([*usb[:2], "umockdev-run", "--", PROGRAM, "convert", "timetag-fpga:", "-"],
+                          capture_output=True, text=True, timeout=60)
+    assert done.returncode == 1 and "plug it in" in done.stderr
+
+
+class Tdc1(threading.Thread):
+    """A TDC1 on a pty. Each acquisition plays the next list of steps: bytes to send, seconds to
+    stall, or None to be unplugged and come back."""
+
+    def __init__(self, path, acquisitions=(), identity=b"TDC1-0042\r\n"):
+        super().__init__()
+        self.path, self.acquisitions, self.identity = path, list(acquisitions), identity
+        self.commands, self.over = [], False
+        self.plug_in()
+
+    def plug_in(self):
+        self.master, self.slave = os.openpty()
+        tty.setraw(self.slave)
+        os.set_blocking(self.master, False)
+        self.path.symlink_to(os.ttyname(self.slave))
+
+    def unplug(self):
+        self.path.unlink()
+        os.close(self.master)
+        os.close(self.slave)
+
+    def send(self, data):
+        while data and not self.over:
+            if select.select([], [self.master], [], 0.05)[1]:
+                data = data[os.write(self.master, data[:1021]):]  # so records are split
+
+    def acquire(self):
+        assert self.commands[-4:] == ["INPKT", "TIME 0", "TIMESTAMP", "COUNTS?"]
+        for step in self.acquisitions.pop(0) if self.acquisitions else []:
+            if isinstance(step, bytes):
+                self.send(step)
+            elif step:
+                time.sleep(step)
+            else:
+                self.unplug()
+                time.sleep(0.7)
+                self.plug_in()
+
+    def run(self):
+        text = b""
+        while not self.over:
+            if select.select([self.master], [], [], 0.02)[0]:
+                text += os.read(self.master, 4096)
+            *lines, text = text.split(b"\r\n")
+            for command in b";".join(lines).decode().upper().split(";"):
+                self.commands += [command] if command else []
+                if command == "*IDN?":
+                    self.send(self.identity)
+                elif command == "COUNTS?":
+                    self.acquire()
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.over = True
+        self.join()
+        self.unplug()
+
+
+def test_the_tdc1_outlives_a_wrap_a_stall_and_unplugging(times, atom_library, tmp_path):
+    ticks = times // 2000
+    first, second = ticks[:5000] + 2**27 - ticks[1000] - 1, ticks[5000:] - ticks[4999]
+    records = tags.tdc1_records(first)
+    stall_at = 4 * (3000 + 2) + 1  # two dummies come before, and a record is left half sent
+    with Tdc1(tmp_path / "port", [[records[:stall_at], 1.2, records[stall_at:], 0.3, None],
+                                  [tags.tdc1_records(second)]]) as device:
+        _, recorded, warnings = run_until(8000, atom_library, f"tdc1:{device.path}?level=-0.5",
+                                          tmp_path / "r.csv")
+    # A loaded machine may add gaps, but never clicks.
+    assert [row for row in recorded if row[0] != "gap"] == on_channel([*2000 * first, *2000 * second])
+    for click in (first[3000], second[0]):
+        assert recorded[recorded.index((2000 * click, 0)) - 1] == ("gap", 0)
+    assert "NEG -0.500" in device.commands and device.commands[-1] == "ABORT"
+    assert "is back" in warnings
+
+
+def test_a_port_that_is_no_tdc1_is_told_nothing_more(tmp_path):
+    with Tdc1(tmp_path / "port", identity=b"LASER 9000\r\n") as device:
+        assert "LASER 9000" in refusal("convert", f"tdc1:{device.path}", "-")
+        assert device.commands == ["ABORT", "*IDN?"]
+        fcntl.flock(device.slave, fcntl.LOCK_EX)
+        assert "another program" in refusal("convert", f"tdc1:{device.path}", "-")
+    assert "plug it in" in refusal("convert", f"tdc1:{tmp_path}/port", "-")
+    (tmp_path / "file").write_text("kept")
+    assert "no serial port" in refusal("convert", f"tdc1:{tmp_path}/file", "-")
+    assert (tmp_path / "file").read_text() == "kept"

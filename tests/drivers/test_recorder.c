@@ -1,0 +1,89 @@
+#include "tests/support/check.h"
+
+#include "drivers/recorder.h"
+
+#include <fcntl.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum {
+    BLOCKS = 2000,
+    CLICKS_EACH = 100,
+};
+
+typedef struct reading {
+    FILE *pipe;
+    int64_t clicks, lost;
+    bool exact; /* each click's time is its number, once the losses before it are counted */
+} reading;
+
+static char warning[512];
+
+static void note(void *user, const char *message)
+{
+    (void)user;
+    snprintf(warning, sizeof warning, "%s", message);
+}
+
+static void *read_back(void *user)
+{
+    reading *r = user;
+    r->exact = true;
+    for (char line[64]; fgets(line, sizeof line, r->pipe);)
+        if (*line == '#')
+            r->lost += strtoll(strchr(line, '=') + 1, NULL, 10);
+        else if (*line != 't')
+            r->exact &= strtoll(line, NULL, 10) == r->lost + r->clicks++;
+    return NULL;
+}
+
+/* A pipe that nobody reads yet is a disk that has stalled. */
+static reading record(bool may_wait)
+{
+    int ends[2];
+    assert_ok(pipe(ends));
+    char path[32];
+    snprintf(path, sizeof path, "/dev/fd/%d", ends[1]);
+    const cw_monitor monitor = {.warn = note};
+    cw_recorder *recorder;
+    assert_ok(cw_recorder_open(path, false, may_wait, &monitor, &recorder, NULL));
+    close(ends[1]);
+    reading r = {.pipe = fdopen(ends[0], "r")};
+    pthread_t reader;
+    static cw_block block = {.count = CLICKS_EACH};
+    for (int64_t n = 0; n < BLOCKS; n++) {
+        if (n == (may_wait ? 0 : BLOCKS / 2))
+            assert_ok(pthread_create(&reader, NULL, read_back, &r));
+        for (int64_t i = 0; i < CLICKS_EACH; i++)
+            block.time_ps[i] = n * CLICKS_EACH + i;
+        cw_recorder_push(recorder, &block);
+    }
+    assert_ok(cw_recorder_close(recorder, NULL));
+    pthread_join(reader, NULL);
+    fclose(r.pipe);
+    assert_true(r.exact);
+    assert_int_equal(r.clicks + r.lost, BLOCKS * CLICKS_EACH);
+    return r;
+}
+
+TEST(a_stalled_disk_delays_nobody_and_its_losses_are_marked_in_place)
+{
+    assert_true(record(false).lost > 0);
+    assert_contains(warning, "too slow");
+}
+
+TEST(a_recorder_that_may_wait_loses_nothing)
+{
+    assert_int_equal(record(true).lost, 0);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_stalled_disk_delays_nobody_and_its_losses_are_marked_in_place),
+        cmocka_unit_test(a_recorder_that_may_wait_loses_nothing),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
