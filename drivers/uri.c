@@ -11,8 +11,8 @@ static bool is_listed(const char *list, const char *key)
     return *key && strstr(padded_list, padded_key);
 }
 
-cw_status cw_uri_parse(const char *scheme, const char *text, const char *known,
-                           cw_uri *address, cw_error *err)
+cw_status cw_uri_parse(const char *scheme, const char *text, const char *known, cw_uri *address,
+                       cw_error *err)
 {
     *address = (cw_uri){0};
     size_t length = strcspn(text, "?");

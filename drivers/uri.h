@@ -13,5 +13,5 @@ typedef struct cw_uri {
 
 /* `known` lists the scheme's keys, as in "mode, level". Free the options whether or not it fails.
  */
-cw_status cw_uri_parse(const char *scheme, const char *text, const char *known,
-                           cw_uri *address, cw_error *err);
+cw_status cw_uri_parse(const char *scheme, const char *text, const char *known, cw_uri *address,
+                       cw_error *err);

@@ -1,7 +1,7 @@
 /* zmq:ENDPOINT connects a PULL or SUB socket to a sender of any stream format. The messages are
  * joined into one stream, which an empty one ends. A lost connection is a gap. */
-#include "drivers/uri.h"
 #include "drivers/stream.h"
+#include "drivers/uri.h"
 
 #include "core/util.h"
 

@@ -1,7 +1,7 @@
 /* multiharp:SERIAL and hydraharp:SERIAL, in the order of calls of the maker's TTTR demos. */
-#include "drivers/uri.h"
 #include "drivers/devices/picoquant_library.h"
 #include "drivers/stream.h"
+#include "drivers/uri.h"
 
 #include "core/util.h"
 

@@ -1,6 +1,6 @@
 /* tdc1:PORT drives an S-Fifteen TDC1, with the commands that the maker's pyS15 uses. */
-#include "drivers/uri.h"
 #include "drivers/stream.h"
+#include "drivers/uri.h"
 
 #include "core/util.h"
 

@@ -1,7 +1,7 @@
 /* timetag-fpga: drives Ben Gamari's open time tagger through libusb. The registers, requests and
  * endpoints are those of its HDL, its FX2 firmware and its timetag-tools. */
-#include "drivers/uri.h"
 #include "drivers/stream.h"
+#include "drivers/uri.h"
 
 #define SCHEME "timetag-fpga"
 
@@ -225,19 +225,18 @@ static void disconnect(void *state)
     w->context = NULL;
 }
 
-/* A record flags where the loss was; a register says how large. */
-static cw_status count_losses(wire *w, cw_delivery *delivery, cw_error *err)
+/* A record flags where the loss was; a register says how large. If that cannot be read, the
+ * records still go out, and the transfers will show what is wrong. */
+static void count_losses(wire *w, cw_delivery *delivery)
 {
     unsigned flags = 0;
     for (size_t i = 0; i < delivery->size; i += CW_TIMETAG_RECORD_SIZE)
         flags |= delivery->bytes[i];
-    if (!(flags & CW_TIMETAG_LOST))
-        return CW_OK;
     uint32_t dropped = 0;
-    CW_TRY(explain(command(w, false, DROPPED, &dropped), err));
+    if (!(flags & CW_TIMETAG_LOST) || command(w, false, DROPPED, &dropped) != 0)
+        return;
     delivery->dropped = dropped - w->dropped;
     w->dropped = dropped;
-    return CW_OK;
 }
 
 static cw_status receive(void *state, cw_delivery *delivery, cw_error *err)
@@ -262,7 +261,8 @@ static cw_status receive(void *state, cw_delivery *delivery, cw_error *err)
             s->done = 1;
         }
     }
-    return count_losses(w, delivery, err);
+    count_losses(w, delivery);
+    return CW_OK;
 }
 
 static cw_status open_tagger(const char *text, cw_config *settings, const cw_monitor *monitor,

@@ -74,8 +74,9 @@ static record hydraharp_record(const cw_picoquant *pq, uint32_t word)
 static bool take_gap_marker(cw_picoquant *pq, record r, cw_block *block)
 {
     const unsigned part = r.channel - CW_MARKER_GAP;
-    if (part <= 2) return cw_block_break(block, r.ticks << (CW_T2_BITS * part));
-if (r.channel == CW_MARKER_RESTART)
+    if (part <= 2)
+        return cw_block_break(block, r.ticks << (CW_T2_BITS * part));
+    if (r.channel == CW_MARKER_RESTART)
         pq->clock.offset = -(r.ticks << CW_T2_BITS);
     return true;
 }

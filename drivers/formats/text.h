@@ -15,7 +15,7 @@ typedef struct cw_text_layout {
     cw_columns columns;
     bool bounded;   /* a line with more cells than there are columns is wrong */
     bool commented; /* the header is a comment, which may be spaced in its own way */
- char separator; /* LF for a single column */
+    char separator; /* LF for a single column */
     cw_marks marks;
     size_t first_line; /* of clicks, from 1 */
 } cw_text_layout;

@@ -65,7 +65,9 @@ static bool read_header(line *l, cw_text_layout *layout)
     if (!tells || (l->comment && named.unit_ps == 0 && named.channel < 0))
         return false;
     layout->columns = named;
-    layout->separator = l->separator; layout->commented = l->comment; layout->bounded = true;
+    layout->separator = l->separator;
+    layout->commented = l->comment;
+    layout->bounded = true;
     return true;
 }
 

@@ -33,7 +33,7 @@ static struct {
     const char *folder;
     GQueue requests;
     uint32_t registers[9], reply;
-    bool has_reply;
+    bool has_reply, loss_unread;
     size_t packet_size;
     int captures;
     char *records;
@@ -70,17 +70,18 @@ static void obey(const uint8_t *command)
         device.registers[address] = address == 6 || address == 7 ? 0 : value;
     device.reply = device.registers[address];
     device.has_reply = true;
+    device.loss_unread &= address != 7;
 }
 
 /* Only full packets leave the device. Returns the size, or -1 for none. */
 static int send_packet(uint8_t *packet)
 {
     const uint32_t *r = device.registers;
-    if (r[3] != 3 || r[4] != 0xf || r[5] != 0 || r[8] != 0)
+    if (device.has_reply || r[3] != 3 || r[4] != 0xf || r[5] != 0 || r[8] != 0)
         return -1;
     if (device.sent + device.packet_size > device.size) {
         g_autofree char *next = NULL;
-        if (load(device.captures, &next, NULL)) {
+        if (!device.loss_unread && load(device.captures, &next, NULL)) {
             device.away_until_us = g_get_monotonic_time() + G_USEC_PER_SEC;
             device.registers[3] = 0;
         }
@@ -88,8 +89,10 @@ static int send_packet(uint8_t *packet)
     }
     memcpy(packet, device.records + device.sent, device.packet_size);
     device.sent += device.packet_size;
-    for (size_t i = 0; i < device.packet_size; i += 6)
+    for (size_t i = 0; i < device.packet_size; i += 6) {
         device.registers[7] += packet[i] & 0x80 ? 7 : 0;
+        device.loss_unread |= packet[i] & 0x80;
+    }
     return (int)device.packet_size;
 }
 

@@ -1,4 +1,5 @@
 /* clickwise info: what a recording or a library holds. */
+#include "cli/library_info.h"
 #include "cli/source_flags.h"
 #include "drivers/survey.h"
 
@@ -72,6 +73,8 @@ static cw_status run(cli_call *call, cw_error *err)
     const char *path = call->operands[0];
     bool json = false;
     CW_TRY(cw_config_bool(&call->settings, "run", "json", &json, err));
+    if (cli_is_library(path))
+        return cli_library_info(path, json, err);
     cw_survey *survey;
     CW_TRY(cw_survey_take(path, &call->settings, call->monitor, &survey, err));
     cw_status status = CW_OK;
