@@ -25,10 +25,8 @@ static void *open_socket(void *context, int type, const char *endpoint)
     void *socket = zmq_socket(context, type);
     zmq_setsockopt(socket, ZMQ_RCVTIMEO, &silence_ms, sizeof silence_ms);
     zmq_setsockopt(socket, ZMQ_LINGER, &(int){0}, sizeof(int));
-    if (type == ZMQ_SUB) {
-        zmq_setsockopt(socket, ZMQ_CONFLATE, &(int){1}, sizeof(int)); /* only ever the newest */
+    if (type == ZMQ_SUB)
         zmq_setsockopt(socket, ZMQ_SUBSCRIBE, TOPIC, strlen(TOPIC));
-    }
     if (zmq_connect(socket, endpoint) != 0) {
         fprintf(stderr, "%s: %s\n", endpoint, zmq_strerror(zmq_errno()));
         exit(1);
@@ -56,8 +54,9 @@ static void hold(double set_point, void *estimates, void *control, void *actuato
     for (uint64_t next_seq = 0; zmq_recv(estimates, frame, sizeof frame, 0) >= (int)sizeof frame;) {
         estimate now;
         memcpy(&now, frame + strlen(TOPIC), sizeof now);
-        if (now.seq < next_seq) /* made before our last move */
-            continue;
+        zmq_pollitem_t newer = {estimates, 0, ZMQ_POLLIN, 0};
+        if (zmq_poll(&newer, 1, 0) > 0 || now.seq < next_seq)
+            continue; /* not the newest, or made before our last move */
         const double move = now.status == 0 ? -GAIN * (now.mean - set_point) : 0;
         const char *reply = ask(control, "\"command\":\"shift\",\"parameter\":\"delta\"", move);
         const char *number = reply ? strstr(reply, "\"next_seq\":") : NULL;

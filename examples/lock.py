@@ -15,7 +15,6 @@ context = zmq.Context()
 context.linger = 0
 context.rcvtimeo = 10_000  # ms of silence, after which the run is taken to have ended
 estimates, control, actuator = (context.socket(kind) for kind in (zmq.SUB, zmq.REQ, zmq.REQ))
-estimates.conflate = True  # only ever the newest
 estimates.subscribe("estimate")
 for socket, endpoint in zip((estimates, control, actuator), endpoints):
     socket.connect(endpoint)
@@ -32,7 +31,7 @@ next_seq = 0
 try:
     while True:
         estimate = json.loads(estimates.recv().removeprefix(b"estimate "))
-        if estimate["seq"] < next_seq:  # made before our last move
+        if estimates.poll(0) or estimate["seq"] < next_seq:  # not the newest, or before our move
             continue
         error = estimate["parameters"]["delta"]["mean"] - set_point
         move = -GAIN * error if estimate["status"] == "ok" else 0

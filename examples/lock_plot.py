@@ -8,17 +8,21 @@ import numpy as np
 from matplotlib.figure import Figure
 
 set_point = float(sys.argv[1])
+truths: list[np.ndarray] = [np.genfromtxt(path, delimiter=",", names=True)
+                            for path in sys.argv[2:4]]
+end_ps = min(truth["time_ps"][-1] for truth in truths)  # compare them over the same time
+
 figure = Figure(figsize=(8, 2.8), dpi=110, layout="constrained")
 axes = figure.subplots()
-for path, label, colour in zip(sys.argv[2:4], ("free", "locked"), ("#d9822b", "#1f6fc4")):
-    truth: np.ndarray = np.genfromtxt(path, delimiter=",", names=True)
+for truth, label, colour in zip(truths, ("free", "locked"), ("#d9822b", "#1f6fc4")):
+    truth = truth[truth["time_ps"] <= end_ps]
     seconds, error = truth["time_ps"] * 1e-12, truth["delta"] - set_point
     rms = np.sqrt(np.average(error[:-1] ** 2, weights=np.diff(seconds)))
     axes.plot(seconds, truth["delta"], colour, linewidth=0.7, label=f"{label}: rms error {rms:.3f}")
     print(f"{label}: rms error {rms:.3f}")
 axes.axhline(set_point, color="black", linewidth=0.6, linestyle="--", label="set point")
 axes.set(xlabel="time (s)", ylabel=r"true detuning / $\Gamma$")
-axes.margins(x=0, y=0.15)
+axes.margins(x=0)
 axes.spines[["top", "right"]].set_visible(False)
 axes.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
 figure.savefig(sys.argv[4])

@@ -170,6 +170,11 @@ void cw_ring_wait_block(cw_ring *ring, int64_t timeout_ns)
     atomic_exchange(&ring->woken, false);
 }
 
+bool cw_ring_at_last(const cw_ring *ring)
+{
+    return atomic_load(&ring->finished) && cw_ring_used(ring) == 1;
+}
+
 bool cw_ring_drained(const cw_ring *ring)
 {
     return atomic_load(&ring->finished) && cw_ring_used(ring) == 0;

@@ -28,6 +28,8 @@ const cw_block *cw_ring_peek(cw_ring *ring);
 void cw_ring_release(cw_ring *ring);
 /* Waits for a block, the producer's finish or cw_ring_wake. */
 void cw_ring_wait_block(cw_ring *ring, int64_t timeout_ns);
+/* Whether the producer has finished, and the block that can be peeked is its last. */
+bool cw_ring_at_last(const cw_ring *ring);
 /* Whether the producer has finished and every block has been released. */
 bool cw_ring_drained(const cw_ring *ring);
 

@@ -251,7 +251,7 @@ static bool set_client_keys(const cw_network *network, void *socket)
 static cw_status connect_subscriber(const cw_network *network, const place *where,
                                     const char *prefix, void *socket, cw_error *err)
 {
-    if (!set_int(socket, ZMQ_LINGER, 0) || !set_int(socket, ZMQ_CONFLATE, 1) ||
+    if (!set_int(socket, ZMQ_LINGER, 0) || !set_int(socket, ZMQ_RCVHWM, 4) ||
         !set_int(socket, ZMQ_IPV6, where->ipv6) ||
         zmq_setsockopt(socket, ZMQ_MAXMSGSIZE, &(int64_t){LARGEST_PUBLICATION}, sizeof(int64_t)) ||
         zmq_setsockopt(socket, ZMQ_SUBSCRIBE, prefix, strlen(prefix)) ||

@@ -27,6 +27,6 @@ typedef struct cw_socket_plan {
 cw_status cw_network_listen(cw_network *network, const cw_socket_plan *plan, const char *endpoint,
                             void **socket, char bound[CW_ENDPOINT_SIZE], cw_error *err);
 
-/* A subscriber that keeps only the newest message that starts with `prefix`. */
+/* A subscriber, with a short queue, to the messages that start with `prefix`. */
 cw_status cw_network_subscribe(cw_network *network, const char *endpoint, const char *prefix,
                                void **socket, cw_error *err);

@@ -11,6 +11,7 @@ enum {
     QUEUE_BYTES = 4 << 20, /* for a subscriber that has stalled */
     NUMBER_BYTES = 16,
     PATIENCE_MS = 200,
+    LULL_MS = 50,
     LINGER_MS = 1000,
     /* By default a ZeroMQ socket retries every 100 to 200 ms; a busy machine takes longer. */
     RECONNECT_MS = 300,
@@ -140,12 +141,15 @@ void cw_publisher_await_subscribers(cw_publisher *publisher)
         listen_until_age(publisher, ms);
 }
 
+/* A socket with ZMQ_CONFLATE discards a message that arrives while its owner is reading the one
+ * before (dbuffer.hpp in libzmq), so the last one always comes after a lull. */
 bool cw_publisher_settle(cw_publisher *publisher)
 {
     const bool early = listen_until_age(publisher, RECONNECT_MS);
-    if (!publisher->overflowed || publisher->patient)
-        return early;
-    return listen_until(publisher, cw_now_ns() + PATIENCE_MS * INT64_C(1000000));
+    const int64_t lull_ms = publisher->overflowed ? PATIENCE_MS : LULL_MS;
+    if (publisher->anybody)
+        listen_until(publisher, cw_now_ns() + lull_ms * 1000000);
+    return early || (publisher->overflowed && !publisher->patient);
 }
 
 /* With NODROP, one full queue fails the send for everybody, which is how it comes to be known. The

@@ -46,9 +46,11 @@ def test_the_callback_ends_an_endless_run(atom_library):
 
 
 def rms_error(path):
+    """Over the first 200 s, which both runs cover."""
     truth = np.genfromtxt(path, delimiter=",", names=True)
-    return np.sqrt(np.average((truth["delta"][:-1] - SET_POINT) ** 2,
-                              weights=np.diff(truth["time_ps"])))
+    assert truth["time_ps"][-1] > 200e12
+    delta = np.interp(np.linspace(0, 200e12, 10**5), truth["time_ps"], truth["delta"])
+    return np.sqrt(np.mean((delta - SET_POINT) ** 2))
 
 
 @pytest.fixture(scope="module")

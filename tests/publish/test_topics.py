@@ -43,6 +43,13 @@ def test_a_conflating_subscriber_holds_the_last_message_after_the_run(lab, atom_
     assert len(receive_until(subscriber, lambda message: message["clicks"] == 30000)) <= 2
 
 
+def test_a_conflating_subscriber_that_reads_flat_out_gets_the_last_message(lab, atom_library):
+    subscriber = lab.subscriber(lab.endpoint("out"), "estimate", conflate=True)
+    lab.run(atom_library, STREAM, "--batch", 1, "--publish", lab.endpoint("out"))
+    got = receive_until(subscriber, lambda message: message["clicks"] == STREAM_CLICKS)
+    assert got[-1]["seq"] == STREAM_CLICKS - 1
+
+
 def test_a_stalled_subscriber_costs_the_others_nothing(lab, atom_library):
     run = lab.run_fed(atom_library, "--batch", 1, "--publish", lab.endpoint("out"))
     stalled = lab.subscriber(lab.endpoint("out"), "posterior", rcvhwm=1)

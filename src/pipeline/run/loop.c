@@ -103,7 +103,8 @@ static void end_batch(cw_loop *loop, int64_t last_ps)
     cw_health_note_latency(&loop->report.health, loop->report.stamp.age_ns);
 }
 
-/* Takes clicks from `at` up to the next posterior, and returns how many. */
+/* Takes clicks from `at` up to the next posterior, and returns how many. A batch that ends the
+ * stream is left to cw_report_end, which takes care that it arrives. */
 static size_t take_clicks(cw_loop *loop, const cw_block *block, size_t at)
 {
     const size_t left = block->count - at;
@@ -118,7 +119,8 @@ static size_t take_clicks(cw_loop *loop, const cw_block *block, size_t at)
     loop->drawn += count;
     if (count < in_batch)
         end_interval(loop, time_ps[count]);
-    else if (loop->taken == loop->batch_end)
+    else if (loop->taken == loop->batch_end &&
+             !(count == left && cw_ring_at_last(loop->feed->ring)))
         end_batch(loop, time_ps[count - 1]);
     return count;
 }

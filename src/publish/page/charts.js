@@ -19,7 +19,7 @@ const plainTicks = (_, ticks) => ticks.map((tick) => String(Number(tick.toPrecis
 
 // Wide enough for its longest label, in steps, so that the chart does not twitch.
 const fitLabels = (_, labels) =>
-  18 + 16 * Math.ceil(Math.max(4, ...(labels ?? []).map((label) => label?.length ?? 0)) / 2);
+  18 + 17 * Math.ceil(Math.max(4, ...(labels ?? []).map((label) => label?.length ?? 0)) / 2);
 
 function axis(label, more = {}) {
   const rule = { stroke: colour("rule"), width: 1 };
@@ -50,7 +50,7 @@ function steadyRange(margin) {
   let shown = [Infinity, -Infinity];
   return (low, high, least = -Infinity, most = Infinity) => {
     const width = high - low || Math.abs(high) * 1e-3 || 1;
-    if (low < shown[0] || high > shown[1] || shown[1] - shown[0] > 2 * (1 + 2 * margin) * width)
+    if (low < shown[0] || high > shown[1] || shown[1] - shown[0] > 1.5 * (1 + 2 * margin) * width)
       shown = [Math.max(least, low - margin * width), Math.min(most, high + margin * width)];
     return shown;
   };
@@ -138,35 +138,30 @@ function heatChart(parent, names) {
   };
 }
 
-// Densities, since the bins are uneven. The last bin has no end, and is left out.
+// Densities, since the bins are uneven. The thin tail is cut off, to leave room for the short waits.
 function waitsChart(parent) {
-  let range = [0, 1], top = 1, bottom = 0.1;
+  const across = steadyRange(0.15), up = steadyRange(0.2);
+  let range = [0, 1];
   const steps = uPlot.paths.stepped({ align: 1 });
-  const up = (value) => 10 ** Math.ceil(Math.log10(value)), down = (value) => up(value) / 10;
-  const decades = (format) => (_, ticks) =>
-    ticks.map((tick) => (tick && Math.abs(Math.log10(tick) - Math.round(Math.log10(tick))) < 1e-6 ? format(tick) : null));
-  const power = (tick) => `10${[...String(Math.round(Math.log10(tick)))].map((c) => "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079"[c] ?? "\u207b").join("")}`;
-  const plot = chart(parent, "Waiting times", { observed: colour("signal"), "library, at this posterior": colour("model") }, {
-    scales: { x: { time: false, range: () => range }, y: { distr: 3, range: () => [bottom, top] } },
-    axes: [axis("waiting time", { values: (_, ticks) => ticks.map((tick) => withPrefix(tick, "s")) }),
-           upright("probability per second", { size: 48, filter: (_, ticks) => ticks, values: decades(power), grid: { show: false } })],
+  const keys = { observed: colour("signal"), "library, at this posterior": colour("model") };
+  const inUnits = (unit) => (_, ticks) => ticks.map((tick) => (tick ? withPrefix(tick, unit) : "0"));
+  const plot = chart(parent, "Waiting times", keys, {
+    scales: { x: { time: false, range: () => range }, y: { range: (_, low, high) => up(0, high ?? 1, 0) } },
+    axes: [axis("waiting time", { values: inUnits("s") }), upright("probability density", { values: inUnits("Hz") })],
     series: [{}, line({ paths: steps, width: 1, stroke: colour("signal"), fill: shade("signal", 0.3) }),
              line({ paths: steps, stroke: colour("model") })],
   });
-  return ({ waits }) => {
-    const edges = waits.edge_s.slice(0, -1);
+  return ({ waits: { edge_s: edges, observed, expected } }) => {
     if (edges.length < 2) return;
-    const curves = [waits.observed, waits.expected].map((counts) => {
-      const total = counts.reduce((a, b) => a + b) || 1;
-      const density = edges.slice(1).map((edge, i) => counts[i] / total / (edge - edges[i]));
-      return [...density, density.at(-1)];
+    let reach = edges[1];
+    const curves = [observed, expected].map((counts) => {
+      const total = counts.reduce((a, b) => a + b);
+      let below = 0;
+      reach = Math.max(reach, edges[1 + counts.findIndex((count) => (below += count) >= 0.93 * total)]);
+      return [...counts.map((count, i) => count / (total || 1) / (edges[i + 1] - edges[i])), 0];
     });
-    const shown = curves.flat().filter((value) => value > 0);
-    if (shown.length === 0) return;
-    top = up(Math.max(...shown));
-    bottom = Math.max(down(Math.min(...shown)), top / 1e4);
-    range = [0, edges.at(-1)];
-    plot.setData([edges, ...curves.map((curve) => curve.map((value) => Math.max(value, bottom)))]);
+    range = across(0, reach, 0);
+    plot.setData([edges, ...curves]);
   };
 }
 
@@ -176,7 +171,7 @@ function historyChart(parent, name) {
   const keys = { mean: colour("signal"), "90%": shade("signal", 0.35), "not ok": colour("bad") };
   const plot = chart(parent, `${name} over time`, keys, {
     scales: { x: { time: false }, y: { range: () => range } },
-    axes: [axis("time of the source (s)"), upright(name)],
+    axes: [axis("time, on the source's clock (s)"), upright(name)],
     series: [{}, line({ width: 0 }), line({ width: 0 }), line({ stroke: colour("signal") }),
              { paths: () => null, points: { show: true, size: 6, stroke: colour("bad"), fill: colour("bad") } }],
     bands: [{ series: [1, 2], fill: shade("signal", 0.25) }],
