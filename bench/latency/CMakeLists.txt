@@ -1,1 +1,1 @@
-cw_bench(latency PkgConfig::ZMQ)
+cw_bench(take_turns PkgConfig::ZMQ)

@@ -18,8 +18,9 @@ def percentiles_us(scratch: Path, flags: list[str]) -> list[np.ndarray] | str:
     endpoint, results, atom = free_endpoint(), scratch / "latencies", library(scratch, "atom")
     with (REFERENCE / "atom-stream.csv").open("rb", buffering=0) as times:
         times.readline()
-        with subprocess.Popen([BUILD / "bench" / "latency", endpoint, free_endpoint(), str(ROUNDS),
-                               results], stdin=times, stdout=subprocess.PIPE) as feeder:
+        with subprocess.Popen([BUILD / "bench" / "take_turns", endpoint, free_endpoint(),
+                               str(ROUNDS), results], stdin=times,
+                              stdout=subprocess.PIPE) as feeder:
             run = subprocess.Popen([PROGRAM, "run", "--library", atom, "--source", "-", "--format",
                                     "idq", "--live", "--batch", "1", "--publish", endpoint, *flags],
                                    stdin=feeder.stdout, stderr=subprocess.PIPE, text=True)

@@ -1,7 +1,7 @@
 /* Takes turns, a millisecond apart, to hand one click to a run on standard output and to send a
  * bare ZeroMQ message of the packed estimate's size, so that both meet the same machine. A second
  * process receives both, and prints each one's kind and latency in ns to RESULTS.
- * usage: latency RUN_ENDPOINT BARE_ENDPOINT ROUNDS RESULTS < TIMES */
+ * usage: take_turns RUN_ENDPOINT BARE_ENDPOINT ROUNDS RESULTS < TIMES */
 #include "publish/packed.h"
 
 #include <inttypes.h>
