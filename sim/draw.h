@@ -2,7 +2,6 @@
 #pragma once
 
 #include "core/random.h"
-#include "sim/lanes.h"
 
 #include <math.h>
 #include <stdbool.h>
@@ -42,7 +41,13 @@ static inline double cw_fraction(double x)
     return x - ((x + 0x1.8p52) - 0x1.8p52);
 }
 
-/* sin(pi x) for |x| up to 1/2, to single precision. */
+/* sin(pi x) for |x| up to 1/2, to single precision, of a float or of lanes. */
+#define CW_SIN_PI(x, square)                                                                       \
+    ((x) * (3.14159264f +                                                                          \
+            (square) *                                                                             \
+                (-5.16771008f +                                                                    \
+                 (square) * (2.55007739f + (square) * (-0.598290411f + (square)*0.0776559123f)))))
+
 static inline float cw_sin_pi(float x)
 {
     return CW_SIN_PI(x, x * x);

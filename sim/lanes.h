@@ -13,12 +13,11 @@ typedef float cw_lanes __attribute__((vector_size(32), may_alias));
 typedef uint32_t cw_lane_mask __attribute__((vector_size(32)));
 typedef int32_t cw_lane_bits __attribute__((vector_size(32)));
 
-/* sin(pi x) for |x| up to 1/2, to single precision, of a float or of lanes. */
-#define CW_SIN_PI(x, square)                                                                       \
-    ((x) * (3.14159264f +                                                                          \
-            (square) *                                                                             \
-                (-5.16771008f +                                                                    \
-                 (square) * (2.55007739f + (square) * (-0.598290411f + (square)*0.0776559123f)))))
+/* Exchanges the halves of a vector, or the quarters within each half. */
+#define CW_SWAP_HALVES(x)                                                                          \
+    ((__typeof__(x)){(x)[4], (x)[5], (x)[6], (x)[7], (x)[0], (x)[1], (x)[2], (x)[3]})
+#define CW_SWAP_QUARTERS(x)                                                                        \
+    ((__typeof__(x)){(x)[2], (x)[3], (x)[0], (x)[1], (x)[6], (x)[7], (x)[4], (x)[5]})
 
 /* x where a comparison held, and 0 elsewhere. */
 CW_INLINE cw_lanes cw_where(cw_lane_bits holds, cw_lanes x)
@@ -28,8 +27,8 @@ CW_INLINE cw_lanes cw_where(cw_lane_bits holds, cw_lanes x)
 
 CW_INLINE float cw_lanes_sum(cw_lanes x)
 {
-    x += __builtin_shufflevector(x, x, 4, 5, 6, 7, 0, 1, 2, 3);
-    x += __builtin_shufflevector(x, x, 2, 3, 0, 1, 6, 7, 4, 5);
+    x += CW_SWAP_HALVES(x);
+    x += CW_SWAP_QUARTERS(x);
     return x[0] + x[1];
 }
 

@@ -59,8 +59,8 @@ CW_INLINE uint32_t choose_32(const cw_lanes *weight, const cw_lanes *strength, f
             size *= strength[g];
         set |= (cw_lane_mask)(size > least) & (lane_bit << g * CW_LANES);
     }
-    set |= __builtin_shufflevector(set, set, 4, 5, 6, 7, 0, 1, 2, 3);
-    set |= __builtin_shufflevector(set, set, 2, 3, 0, 1, 6, 7, 4, 5);
+    set |= CW_SWAP_HALVES(set);
+    set |= CW_SWAP_QUARTERS(set);
     return set[0] | set[1];
 }
 

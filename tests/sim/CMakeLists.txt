@@ -1,0 +1,3 @@
+cw_test(propagators)
+cw_test(trajectories)
+cw_test(expression)
