@@ -1,4 +1,7 @@
-"""Steady click rates of the non-linear optomechanical system, from the master equation."""
+"""usage: steady.py CAVITY_LEVELS PHONON_LEVELS DELTA...
+Prints the non-linear optomechanical system's steady click rates, from its master equation."""
+import sys
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -42,3 +45,8 @@ def steady_rate(delta: float, cavity_levels: int, phonon_levels: int) -> float:
         raise RuntimeError(f"no steady state found at delta = {delta}")
     rho = until_jump(solution)
     return float(0.9 * ((a.T @ a).diagonal() @ rho.diagonal() / rho.trace()).real)
+
+
+if __name__ == "__main__":
+    print(*(steady_rate(float(delta), int(sys.argv[1]), int(sys.argv[2]))
+            for delta in sys.argv[3:]))

@@ -1,17 +1,20 @@
-"""QuTiP's mcsolve on the reference systems, on one core: prints clicks per CPU second."""
+"""usage: mcsolve.py atom | nonlinear DELTA...
+Prints the clicks per CPU second of QuTiP's mcsolve, for as many clicks at each detuning."""
 import sys
 import time
 
 import numpy as np
 import qutip
 
+System = tuple[qutip.Qobj, list[qutip.Qobj], qutip.Qobj]  # Hamiltonian, jumps, initial state
 
-def atom() -> tuple[qutip.Qobj, list[qutip.Qobj], qutip.Qobj]:
+
+def atom() -> System:
     lower = qutip.destroy(2)
     return -lower.dag() * lower + lower + lower.dag(), [lower], qutip.basis(2, 0)
 
 
-def nonlinear(delta: float) -> tuple[qutip.Qobj, list[qutip.Qobj], qutip.Qobj]:
+def nonlinear(delta: float) -> System:
     a = qutip.tensor(qutip.destroy(4), qutip.qeye(16))
     b = qutip.tensor(qutip.qeye(4), qutip.destroy(16))
     omega = 4 * np.sqrt(2)
@@ -22,19 +25,19 @@ def nonlinear(delta: float) -> tuple[qutip.Qobj, list[qutip.Qobj], qutip.Qobj]:
     return hamiltonian, jumps, qutip.basis([4, 16], [0, 0])
 
 
-def run(system: tuple[qutip.Qobj, list[qutip.Qobj], qutip.Qobj], span: float) -> tuple[int, float]:
-    """The clicks of one trajectory, which are the jumps of the first operator, and their cost."""
+def seconds_per_click(system: System, span: float) -> float:
+    """Clicks are the jumps of the first operator."""
     hamiltonian, jumps, state = system
     options = qutip.Options(num_cpus=1, nsteps=10**8, seeds=[1])
     start = time.process_time()
     result = qutip.mcsolve(hamiltonian, state, [0, span], jumps, ntraj=1, options=options,
                            progress_bar=None, map_func=qutip.serial_map)
-    return int(np.sum(np.array(result.col_which[0]) == 0)), time.process_time() - start
+    return (time.process_time() - start) / int(np.sum(np.array(result.col_which[0]) == 0))
 
 
 if __name__ == "__main__":
     if sys.argv[1] == "atom":
-        runs = [run(atom(), 10000)]
+        costs = [seconds_per_click(atom(), 10000)]
     else:
-        runs = [run(nonlinear(float(delta)), 1000) for delta in sys.argv[2:]]
-    print(sum(clicks for clicks, _ in runs) / sum(seconds for _, seconds in runs))
+        costs = [seconds_per_click(nonlinear(float(delta)), 2000) for delta in sys.argv[2:]]
+    print(1 / np.mean(costs))

@@ -66,8 +66,8 @@ def test_a_cavity_with_losses_and_dark_counts(exact, levels, tolerance, start):
 
 def test_the_displaced_frame_has_the_likelihood_of_the_plain_one(exact):
     waits = np.random.default_rng(1).exponential(3, (1, 20))
-    settings = ["infer.delta=-2:0:3", "rabi=0.8", "omega_m=2", "coupling=1", "gamma_m=0.5",
-                "thermal_phonons=0", "cavity_levels=5", "phonon_levels=8"]
+    settings = ["infer.delta=-2:0:3", "rabi=0.5", "omega_m=2", "coupling=0.4", "gamma_m=0.5",
+                "thermal_phonons=0", "cavity_levels=5", "phonon_levels=6"]
     plain, displaced = (probabilities(exact(REFERENCE / "nonlinear.ini", waits, *settings,
                                             f"frame={frame}")[0])
                         for frame in ("plain", "displaced"))

@@ -32,7 +32,7 @@ def test_counts_worked_out_on_paper(write):
 
 
 def test_nothing_is_measured_across_a_gap(write):
-    path = write("time_ms\n10\n11\n12\n13\n1\n2\n3\n4\n", "restart.csv")
+    path = write("time_ms\n1\n2\n3\n4\n# gap lost=2\n7\n8\n9\n10\n", "gap.csv")
     found = table(path, "--bin", "1ms", "--span", "10ms")
     assert found["rate_hz"]["value"] == 1000
     assert list(found["g2"]["count"][:5]) == [0, 6, 4, 2, 0]

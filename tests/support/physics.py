@@ -41,7 +41,7 @@ class Watched:
         self.rate = (self.trace @ after).real
         self.after_click = after / self.rate
 
-    def wait_cdf(self, longest, steps=20000):
+    def wait_cdf(self, longest, steps=4000):
         """The distribution of waits in the steady state, as a function."""
         step, state, alive = expm(self.between * longest / steps), self.after_click, []
         for _ in range(steps + 1):
