@@ -36,13 +36,13 @@ static void close_descriptor(void *wire)
     close(*(int *)wire);
 }
 
-cw_status cw_stream_descriptor(int descriptor, cw_stream_setup setup, void **stream, cw_error *err)
+cw_status cw_stream_descriptor(int descriptor, cw_stream_setup setup, void **out, cw_error *err)
 {
     static const cw_link link = {.receive = receive, .close = close_descriptor};
     setup.link = &link;
     setup.wire = &descriptor;
     setup.wire_size = sizeof descriptor;
-    return cw_stream_open(&setup, stream, err);
+    return cw_stream_open(&setup, out, err);
 }
 
 static cw_status open_file(const char *path, cw_config *settings, const cw_monitor *monitor,

@@ -24,6 +24,7 @@ struct cw_recorder {
 
     /* The pushing thread's. */
     uint64_t pushed, dropped;
+ cw_block *open; /* reserved, and partly filled */
     bool gap; /* for the next block that fits */
     uint64_t lost;
 
@@ -95,9 +96,18 @@ cw_status cw_recorder_open(const char *path, bool overwrite, bool may_wait,
     return status;
 }
 
-/* The next block to fill, with any gap that is owed; NULL if the ring is full. */
-static cw_block *reserve(cw_recorder *r, bool wait)
+static void commit(cw_recorder *r)
 {
+    if (r->open)
+        cw_ring_commit(r->ring);
+    r->open = NULL;
+}
+
+/* A block with room for more clicks, after any gap that is owed; NULL if the ring is full. */
+static cw_block *reserve(cw_recorder *r, size_t clicks, bool wait) {
+    if (r->open && !r->gap && r->open->count + clicks <= CW_BLOCK_CLICKS)
+        return r->open;
+    commit(r);
     cw_block *slot;
     while (!(slot = cw_ring_reserve(r->ring)) && wait)
         cw_ring_wait_space(r->ring, FLUSH_NS);
@@ -108,7 +118,7 @@ static cw_block *reserve(cw_recorder *r, bool wait)
         r->gap = false;
         r->lost = 0;
     }
-    return slot;
+    return r->open = slot;
 }
 
 void cw_recorder_push(cw_recorder *r, const cw_block *block)
@@ -118,25 +128,25 @@ void cw_recorder_push(cw_recorder *r, const cw_block *block)
     r->pushed += block->count;
     r->gap |= block->gap;
     r->lost += block->lost;
-    cw_block *slot = reserve(r, r->may_wait);
+    cw_block *slot = reserve(r, block->count, r->may_wait);
     if (!slot) {
         r->gap = true;
         r->lost += block->count;
         r->dropped += block->count;
         return;
     }
-    slot->count = block->count;
-    memcpy(slot->time_ps, block->time_ps, block->count * sizeof *block->time_ps);
-    memcpy(slot->channel, block->channel, block->count * sizeof *block->channel);
-    cw_ring_commit(r->ring);
+    memcpy(slot->time_ps + slot->count, block->time_ps, block->count * sizeof *block->time_ps); memcpy(slot->channel + slot->count, block->channel, block->count * sizeof *block->channel);
+slot->count += block->count;
+/* While the disk lags, small blocks share a slot, so that the ring lasts far longer. */
+if (r->may_wait || cw_ring_used(r->ring) < RING_BLOCKS / 4) commit(r);
 }
 
 cw_status cw_recorder_close(cw_recorder *r, cw_error *err)
 {
     if (!r)
         return CW_OK;
-    if (r->gap && reserve(r, true))
-        cw_ring_commit(r->ring);
+    if (r->gap) reserve(r, 0, true);
+ commit(r);
     cw_ring_finish(r->ring);
     pthread_join(r->thread, NULL);
     const cw_status status =

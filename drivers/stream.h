@@ -36,10 +36,10 @@ typedef struct cw_stream_setup {
 } cw_stream_setup;
 
 /* For a regular file this reads the header, so that a wrong file fails at once. */
-cw_status cw_stream_open(const cw_stream_setup *setup, void **stream, cw_error *err);
-cw_status cw_stream_read(void *stream, cw_block *block, bool *ended, cw_error *err);
-const cw_facts *cw_stream_facts(const void *stream);
-void cw_stream_close(void *stream);
+cw_status cw_stream_open(const cw_stream_setup *setup, void **out, cw_error *err);
+cw_status cw_stream_read(void *state, cw_block *block, bool *ended, cw_error *err);
+const cw_facts *cw_stream_facts(const void *state);
+void cw_stream_close(void *state);
 
 #define CW_STREAM_FUNCTIONS                                                                        \
     .read = cw_stream_read, .facts = cw_stream_facts, .close = cw_stream_close
@@ -47,4 +47,4 @@ void cw_stream_close(void *stream);
 /* file.c: `receive` for anything with a descriptor. */
 cw_status cw_receive_from(int descriptor, cw_delivery *delivery, cw_error *err);
 /* Streams from a descriptor, which it closes. */
-cw_status cw_stream_descriptor(int descriptor, cw_stream_setup setup, void **stream, cw_error *err);
+cw_status cw_stream_descriptor(int descriptor, cw_stream_setup setup, void **out, cw_error *err);

@@ -19,7 +19,7 @@ struct cw_writer {
     const cw_encoder *encoder;
     cw_encoding encoding;
     char *name;
-    cw_draft draft; /* unused for a file written in place */
+    cw_draft draft; /* closed once the file is in its place */
     int descriptor;
     bool regular;
     size_t header_size, used;
@@ -47,13 +47,14 @@ static cw_status open_file(cw_writer *w, const char *path, unsigned flags, cw_er
     struct stat about;
     const bool exists = lstat(path, &about) == 0, found = stat(path, &about) == 0;
     w->regular = !found || S_ISREG(about.st_mode);
-    if (found && w->regular && about.st_size > 0 && !(flags & CW_WRITE_OVERWRITE))
+    const bool occupied = found && w->regular && about.st_size > 0;
+ if (occupied && !(flags & CW_WRITE_OVERWRITE))
         return CW_FAIL(err, CW_ERR_IO, "%s: it exists; choose another name, or give --overwrite",
                        path);
-    if (flags & CW_WRITE_IN_PLACE) {
+    if (flags & CW_WRITE_IN_PLACE && !occupied) {
         /* O_EXCL settles a race between two runs for one new name. */
         w->descriptor =
-            open(path, O_WRONLY | O_CREAT | O_CLOEXEC | (exists ? O_TRUNC : O_EXCL), 0666);
+            open(path, O_WRONLY | O_CREAT | O_CLOEXEC | (exists ? 0 : O_EXCL), 0666);
     } else {
         CW_TRY(cw_draft_open(&w->draft, path, err));
         w->descriptor = fcntl(fileno(w->draft.file), F_DUPFD_CLOEXEC, 0);
@@ -85,9 +86,9 @@ static cw_status prepare(cw_writer *w, const char *path, unsigned flags, cw_erro
                        path);
     CW_TRY(open_file(w, path, flags, err));
     w->header_size = w->encoder->header(w->buffer, 0);
-    if (write_all(w->descriptor, w->buffer, w->header_size) < w->header_size)
-        return CW_FILE_FAIL(err, w->name, "write");
-    return CW_OK;
+    if (write_all(w->descriptor, w->buffer, w->header_size) < w->header_size) return CW_FILE_FAIL(err, w->name, "write");
+/* The old file is replaced, not emptied, since it may be the very source being read. */
+return flags & CW_WRITE_IN_PLACE && w->draft.file ? cw_draft_commit(&w->draft, err) : CW_OK;
 }
 
 cw_status cw_writer_open(const char *path, unsigned flags, cw_writer **out, cw_error *err)

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Writes a Swabian Time Tagger's tags, or a .ttbin file's, to standard output for clickwise.
 
-    swabian_bridge.py --channels 1 2 | clickwise run --library LIB --source - --format swabian --live
+    swabian_bridge.py --channels 1 | clickwise run --library LIB --source - --format swabian --live
     swabian_bridge.py --file run.ttbin | clickwise convert - run.npy --format swabian
 
 Needs the maker's TimeTagger package.

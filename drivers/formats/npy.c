@@ -173,7 +173,7 @@ static cw_status decode(cw_decoder *d, cw_bytes *in, cw_block *block, cw_error *
     const slice time = slice_of(d, in, n->columns.time, 0, &rows);
     const slice channels = slice_of(d, in, n->columns.channel, 1, &rows);
     const slice sync = slice_of(d, in, n->columns.sync, 2, &rows);
-    const bool real = n->array.field[n->columns.time].kind == 'f';
+    const bool real = time.field && time.field->kind == 'f';
     for (; i < rows; i++) {
         const int64_t channel = integer_at(&channels, i);
         const int64_t count =

@@ -3,6 +3,7 @@
 #include "core/encoding.h"
 #include "core/units.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -104,14 +105,38 @@ static bool has_values(const cw_row *row)
     return false;
 }
 
+/* Under a row of names, a file's name shows that the body has begun, even with no number by it. */
+static bool names_a_file(const cw_row *row, const cw_row *above)
+{
+    for (size_t i = 0; above->cells >= 2 && above->cells >= row->cells && i < row->cells; i++) {
+        const char *dot = strrchr(row->cell[i], '.');
+        if (dot && isalpha((unsigned char)dot[1]) && !strchr(dot, ' '))
+            return true;
+    }
+    return false;
+}
+
+/* pandas heads nameless columns with 0, 1, 2 and so on. */
+static bool counts_columns(const cw_row *row)
+{
+    int64_t number;
+    for (size_t i = 0; i < row->cells; i++)
+        if (cw_parse_integer(row->cell[i], (int64_t)i, (int64_t)i, &number, NULL) != CW_OK)
+            return false;
+    return row->cells >= 5;
+}
+
 /* A header is a row of names above a row of values no wider than itself, with perhaps a row of
  * units between. Returns the first row of values, and sets *header to a row or to NULL. */
 static size_t find_body(const cw_table *table, cw_row **header)
 {
     cw_row *row = table->row;
+    *header = row;
+    if (table->rows > 1 && counts_columns(row))
+        return 1;
     size_t first_values = table->rows;
     for (size_t i = 0; i < table->rows; i++) {
-        if (!has_values(&row[i]))
+        if (!has_values(&row[i]) && !(i > 0 && names_a_file(&row[i], &row[i - 1])))
             continue;
         if (first_values == table->rows)
             first_values = i;
@@ -120,7 +145,7 @@ static size_t find_body(const cw_table *table, cw_row **header)
         if (*header && !has_values(*header) && (*header)->cells >= row[i].cells)
             return i;
         /* Details such as "Power,3" may stand above a header, but a row of the body may not. */
-        if (cw_cell_is_value(row[i].cell[0]))
+        if (row[i].cells > 0 && cw_cell_is_value(row[i].cell[0]))
             break;
     }
     const bool named = first_values > 0 && row[first_values - 1].cells > 1;

@@ -29,12 +29,12 @@ TEST(spellings_of_one_table_give_the_same_numbers)
 {
     static const char *const spellings[] = {
         "1.5,1234.5,0.25\n2.125\n",
-        "\xef\xbb\xbf"
-        "1.5, 1234.5 ,.25,\r\n,,,\r\n \r\n2.125",
+        "\ufeff1.5, 1234.5 ,.25,\r\n,,,\r\n \r\n2.125",
         "Run 7; cold\r\r1.5\t1234.5\t0.25\r2.125\r",
         "sep=;\n1,5;1.234,5;0,25\n2,125;;\n",
         "# exported\n\"1.5\",\"1,234.5\",\"2.5E-01\"\n\"2.125\"\n",
         "```\n 1.5   1\u00a0234.5 0.25\n\uff12.125\n```\n",
+        "0,1,2,3,4\n1.5,1234.5,0.25\n2.125\n",
         "w1,w2,w3\n-,-,-\n1.5,1234.5,0.25\n2.125\n",
     };
     for (size_t i = 0; i < CW_COUNT(spellings); i++) {
@@ -77,6 +77,7 @@ TEST(what_is_wrong_or_ambiguous_is_named_with_its_place)
         {"0,5;1.234\n", "column 2: '1.234' is ambiguous"},
         {"title\nn/a,2\n", ":2: column 1: 'n/a' is not a number"},
         {"#DIV/0!,2\n", "is not a number"},
+        {"file,delta\na.ptu,\nb.ptu,2\n", ":2: column 1: 'a.ptu'"},
         {"1,,2\n", "column 2: a number is missing"},
         {"1,-2\n", "cannot be -2"},
         {"1e999\n", "is not a number"},

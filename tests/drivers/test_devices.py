@@ -31,7 +31,8 @@ def harp_records(times, mode):
         records = tags.picoquant_records(tags.HYDRAHARP_T2, [(t, 1) for t in ticks])
         noise = tags.words([0x40 << 25, 0x42 << 25])  # a sync pulse and a marker
     else:
-        records = tags.picoquant_records(tags.HYDRAHARP_T3, [(t // 2500, 1, t % 2500) for t in ticks])
+        events = [(t // 2500, 1, t % 2500) for t in ticks]
+        records = tags.picoquant_records(tags.HYDRAHARP_T3, events)
         noise = tags.words([0x42 << 25])
     return records[:400] + noise + records[400:], on_channel([5 * t for t in ticks], 1)
 
@@ -114,8 +115,8 @@ def test_devices_lists_the_timetag_fpga_and_a_busy_one_says_so(usb):
 
 
 def test_no_timetag_fpga_names_the_cure(usb):
-    done = subprocess.run([*usb[:2], "umockdev-run", "--", PROGRAM, "convert", "timetag-fpga:", "-"],
-                          capture_output=True, text=True, timeout=60)
+    done = subprocess.run([*usb[:2], "umockdev-run", "--", PROGRAM, "convert", "timetag-fpga:",
+                           "-"], capture_output=True, text=True, timeout=60)
     assert done.returncode == 1 and "plug it in" in done.stderr
 
 
@@ -190,11 +191,24 @@ def test_the_tdc1_outlives_a_wrap_a_stall_and_unplugging(times, atom_library, tm
         _, recorded, warnings = run_until(8000, atom_library, f"tdc1:{device.path}?level=-0.5",
                                           tmp_path / "r.csv")
     # A loaded machine may add gaps, but never clicks.
-    assert [row for row in recorded if row[0] != "gap"] == on_channel([*2000 * first, *2000 * second])
+    clicks = [row for row in recorded if row[0] != "gap"]
+    assert clicks == on_channel([*2000 * first, *2000 * second])
     for click in (first[3000], second[0]):
         assert recorded[recorded.index((2000 * click, 0)) - 1] == ("gap", 0)
     assert "NEG -0.500" in device.commands and device.commands[-1] == "ABORT"
     assert "is back" in warnings
+
+
+def test_no_permission_names_the_cure(usb, tmp_path):
+    # Root opens anything until it gives that power up.
+    plain = ["setpriv", "--bounding-set", "-dac_override,-dac_read_search"] * (os.geteuid() == 0)
+    if subprocess.run([*plain, PROGRAM, "--version"], capture_output=True).returncode != 0:
+        pytest.skip("cannot run without root's access to files")
+    (tmp_path / "port").touch(mode=0)
+    for source, cure in [("timetag-fpga:", "udev/rules.d"), (f"tdc1:{tmp_path}/port", "dialout")]:
+        done = subprocess.run([*usb, *plain, PROGRAM, "convert", source, "-"], capture_output=True,
+                              text=True, env={**os.environ, "TIMETAG_FORBIDDEN": "1"}, timeout=60)
+        assert done.returncode == 1 and cure in done.stderr
 
 
 def test_a_port_that_is_no_tdc1_is_told_nothing_more(tmp_path):

@@ -9,8 +9,9 @@
 #include <unistd.h>
 
 enum {
-    BLOCKS = 2000,
     CLICKS_EACH = 100,
+ FEW_BLOCKS = 2000, /* more than the ring has slots, but they fit when packed */
+ MANY_BLOCKS = 20000,
 };
 
 typedef struct reading {
@@ -40,7 +41,7 @@ static void *read_back(void *user)
 }
 
 /* A pipe that nobody reads yet is a disk that has stalled. */
-static reading record(bool may_wait)
+static reading record(int64_t blocks, bool may_wait)
 {
     int ends[2];
     assert_ok(pipe(ends));
@@ -53,8 +54,8 @@ static reading record(bool may_wait)
     reading r = {.pipe = fdopen(ends[0], "r")};
     pthread_t reader;
     static cw_block block = {.count = CLICKS_EACH};
-    for (int64_t n = 0; n < BLOCKS; n++) {
-        if (n == (may_wait ? 0 : BLOCKS / 2))
+    for (int64_t n = 0; n < blocks; n++) {
+        if (n == (may_wait ? 0 : blocks * 3 / 4))
             assert_ok(pthread_create(&reader, NULL, read_back, &r));
         for (int64_t i = 0; i < CLICKS_EACH; i++)
             block.time_ps[i] = n * CLICKS_EACH + i;
@@ -64,26 +65,29 @@ static reading record(bool may_wait)
     pthread_join(reader, NULL);
     fclose(r.pipe);
     assert_true(r.exact);
-    assert_int_equal(r.clicks + r.lost, BLOCKS * CLICKS_EACH);
+    assert_int_equal(r.clicks + r.lost, blocks * CLICKS_EACH);
     return r;
 }
 
 TEST(a_stalled_disk_delays_nobody_and_its_losses_are_marked_in_place)
 {
-    assert_true(record(false).lost > 0);
+    assert_true(record(MANY_BLOCKS, false).lost > 0);
     assert_contains(warning, "too slow");
 }
 
+TEST(a_short_stall_loses_nothing) { assert_int_equal(record(FEW_BLOCKS, false).lost, 0); }
+
 TEST(a_recorder_that_may_wait_loses_nothing)
 {
-    assert_int_equal(record(true).lost, 0);
+    assert_int_equal(record(MANY_BLOCKS, true).lost, 0);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_stalled_disk_delays_nobody_and_its_losses_are_marked_in_place),
-        cmocka_unit_test(a_recorder_that_may_wait_loses_nothing),
+        cmocka_unit_test(a_short_stall_loses_nothing),
+cmocka_unit_test(a_recorder_that_may_wait_loses_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

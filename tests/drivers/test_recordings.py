@@ -111,7 +111,8 @@ def test_each_record_type_has_its_own_layout(save, device):
 
 
 def test_overflows_markers_and_sync_pulses_are_never_clicks(save):
-    path = save(ptu(HYDRAHARP_T2, words([0x7f << 25, 0x40 << 25 | 5, 0x48 << 25 | 6, 0x55 << 25, 7])))
+    records = words([0x7f << 25, 0x40 << 25 | 5, 0x48 << 25 | 6, 0x55 << 25, 7])
+    path = save(ptu(HYDRAHARP_T2, records))
     assert read(path) == [(2**25 + 7, 0)]
     assert (info(path)["markers"], info(path)["syncs"]) == (1, 1)
     assert "1 undefined records" in warning(path)
@@ -127,7 +128,8 @@ def test_the_tick_is_shown_and_loses_its_float_noise(save):
 
 def test_a_sync_period_is_not_rounded(save):
     period, sync = 1 / 79_999_321, 5 * 10**7
-    path = save(ptu(tags.HYDRAHARP_T3, picoquant_records(tags.HYDRAHARP_T3, [(sync, 0, 3)]), period))
+    records = picoquant_records(tags.HYDRAHARP_T3, [(sync, 0, 3)])
+    path = save(ptu(tags.HYDRAHARP_T3, records, period))
     assert read(path) == [(round(Fraction(period) * 10**12 * sync) + 24, 0)]
 
 
@@ -174,7 +176,8 @@ def test_an_spc_card_comes_from_the_set_file_or_the_user(save):
 
 
 def test_a_swabian_dump_starts_at_its_first_byte_and_may_be_cut(save):
-    path = save(tags.swabian([10**18 + 1], -3) + tags.swabian_loss(9) + tags.swabian([10**18 + 2] * 2)[:-1])
+    path = save(tags.swabian([10**18 + 1], -3) + tags.swabian_loss(9)
+                + tags.swabian([10**18 + 2] * 2)[:-1])
     assert read(path, "--format", "swabian") == [(10**18 + 1, -3), ("gap", 9), (10**18 + 2, 1)]
     assert "cut off" in warning(path, "--format", "swabian")
     assert "no Swabian dump" in refusal("info", save(bytes(range(9, 99))), "--format", "swabian")
@@ -196,7 +199,8 @@ def test_id_quantique_forms_and_their_merging(save):
     a, b = save(np.array([10, 30], "<u8").tobytes(), "a.bin"), save(b"20\r\n30\r\n", "b.txt")
     assert read(f"merge:{a},{b}", "--format", "idq") == [(10, 0), (20, 1), (30, 0), (30, 1)]
     pairs = [(5000 + i, i) for i in range(20)]
-    for data in (np.array(pairs, "<u8").tobytes(), "".join(f"{t};{i}\n" for t, i in pairs).encode()):
+    text = "".join(f"{t};{i}\n" for t, i in pairs)
+    for data in (np.array(pairs, "<u8").tobytes(), text.encode()):
         assert read(save(data), "--format", "idq", "--period", "1us") == [
             (t + 10**6 * i, 0) for t, i in pairs]
         assert "--period" in refusal("info", save(data), "--format", "idq", status=2)

@@ -30,9 +30,9 @@ def pieces(times):
     return [data[at:at + 9973] for at in range(0, len(data), 9973)]
 
 
-def check_run(library, source, times, tmp_path, **options):
-    last = messages("run", "--library", library, "--source", source, "--format", "swabian", "--json",
-                    "--mode", "accumulate", "--record", tmp_path / "r.csv", **options)[-1]
+def check_run(library, source, times, tmp_path):
+    last = messages("run", "--library", library, "--source", source, "--format", "swabian",
+                    "--json", "--mode", "accumulate", "--record", tmp_path / "r.csv")[-1]
     tags.assert_finds_delta(last)
     assert (last["clicks"], last["lost"]) == (7900, 100)
     assert last["used"] <= 7898  # neither stretch's first click has a waiting time
@@ -119,7 +119,7 @@ def test_a_paced_replay_takes_its_time_and_gives_the_same_clicks(tmp_path):
     start = time.monotonic()
     assert read(tmp_path / "a.csv", "--speed", "2") == clicks
     assert time.monotonic() - start > 0.4999
-    assert "max, or a factor" in refusal("convert", tmp_path / "a.csv", "-", "--speed", "0", status=2)
+    assert "or a factor" in refusal("convert", tmp_path / "a.csv", "-", "--speed", "0", status=2)
 
 
 STAND_IN = """

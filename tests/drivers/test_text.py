@@ -40,7 +40,8 @@ def test_nameless_columns_are_told_apart_or_named(save):
     path = save("Time tags\n1,5000\n0,7000\n1,9000\n")
     assert read(path, "--unit", "ps") == [(5000, 1), (7000, 0), (9000, 1)]
     assert "--columns channel,time" in clickwise("info", path, "--unit", "ps").stderr
-    assert read(save("2,3,40\n"), "--columns", "channel,sync,time_ps", "--period", "1ns") == [(3040, 2)]
+    assert read(save("2,3,40\n"), "--columns", "channel,sync,time_ps", "--period", "1ns") == [
+        (3040, 2)]
 
 
 @pytest.mark.parametrize("text, status, words", [
@@ -64,7 +65,8 @@ def test_what_is_ambiguous_or_no_clicks_is_named(save, text, status, words):
     assert words in refusal("info", save(text), status=status)
 
 
-@pytest.mark.parametrize("text", ["time_ps\n1000\n2000\n30", "time_ps,channel\n1000,0\n2000,0\n3000,"])
+@pytest.mark.parametrize("text", ["time_ps\n1000\n2000\n30",
+                                  "time_ps,channel\n1000,0\n2000,0\n3000,"])
 def test_a_cut_off_line_is_left_out_with_a_warning(save, text):
     assert read(save(text)) == on_channel([1000, 2000])
     assert "cut off in line 4" in clickwise("info", save(text)).stderr

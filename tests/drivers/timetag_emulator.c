@@ -12,9 +12,12 @@
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <umockdev.h>
 #include <unistd.h>
+
+#define NODE "/dev/bus/usb/001/002"
 
 static const char description[] =
     "P: /devices/usb1/1-1\nN: bus/usb/001/002\nE: SUBSYSTEM=usb\nE: DEVTYPE=usb_device\n"
@@ -201,6 +204,14 @@ static gboolean on_ioctl(UMockdevIoctlBase *handler, UMockdevIoctlClient *client
     return TRUE;
 }
 
+/* Goes by the node's real path, inside the testbed's own folder. */
+static bool forbid(UMockdevTestbed *testbed)
+{
+    g_autofree char *root = umockdev_testbed_get_root_dir(testbed);
+    g_autofree char *node = g_strconcat(root, NODE, NULL);
+    return chmod(node, 0) == 0;
+}
+
 static void pass_on(int number)
 {
     kill(child, number);
@@ -220,7 +231,7 @@ int main(int argc, char **argv)
     UMockdevIoctlBase *handler = umockdev_ioctl_base_new();
     g_signal_connect(handler, "handle-ioctl", G_CALLBACK(on_ioctl), NULL);
     if (!umockdev_testbed_add_from_string(testbed, description, NULL) ||
-        !umockdev_testbed_attach_ioctl(testbed, "/dev/bus/usb/001/002", handler, NULL) ||
+        !umockdev_testbed_attach_ioctl(testbed, NODE, handler, NULL) || (g_getenv("TIMETAG_FORBIDDEN") && !forbid(testbed)) ||
         !g_spawn_async(NULL, argv + 2, NULL, G_SPAWN_DO_NOT_REAP_CHILD | G_SPAWN_SEARCH_PATH,
                        die_with_parent, NULL, &child, NULL))
         g_error("cannot set up the emulator");

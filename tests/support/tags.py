@@ -127,14 +127,15 @@ def running(*command, env=None, **options):
 
 
 def run_until(clicks, library, source, record, *flags, launcher=(), env=None):
-    """Estimates from a source that never ends until it has given this many clicks, then presses
-    Ctrl-C. Checks the posterior, and returns its message, the recording and the warnings."""
+    """Estimates from a source that never ends until it has given this many clicks and its silence
+    is noticed, then presses Ctrl-C. Checks the posterior, and returns its message, the recording
+    and the warnings."""
     with running(*launcher, PROGRAM, "run", "--library", library, "--source", source, "--json",
                  "--mode", "accumulate", "--interval", "100ms", "--record", record, *flags,
                  env=env) as process:
         for line in process.stdout:
             message = json.loads(line)
-            if message["clicks"] >= clicks:
+            if message["clicks"] >= clicks and message["status"] == "stale":
                 break
         process.send_signal(signal.SIGINT)
         warnings = process.communicate()[1].decode()

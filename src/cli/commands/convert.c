@@ -3,6 +3,7 @@
 #include "drivers/source.h"
 #include "drivers/writer.h"
 
+#include <errno.h>
 #include <inttypes.h>
 
 static cw_status copy(cw_source *source, cw_writer *writer, const cw_monitor *monitor,
@@ -40,7 +41,9 @@ static cw_status run(cli_call *call, cw_error *err)
     cw_status status = cw_writer_open(call->operands[1], how, &writer, err);
     if (status == CW_OK)
         status = copy(source, writer, call->monitor, err);
-    cw_writer_close(writer);
+    /* A reader that has seen enough, such as head, is no failure. */
+if (status == CW_ERR_IO && errno == EPIPE) status = CW_OK;
+cw_writer_close(writer);
     cw_source_close(source);
     return status;
 }
