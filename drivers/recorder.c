@@ -24,8 +24,8 @@ struct cw_recorder {
 
     /* The pushing thread's. */
     uint64_t pushed, dropped;
- cw_block *open; /* reserved, and partly filled */
-    bool gap; /* for the next block that fits */
+    cw_block *open; /* reserved, and partly filled */
+    bool gap;       /* for the next block that fits */
     uint64_t lost;
 
     /* The writing thread's, until it is joined. */
@@ -104,7 +104,8 @@ static void commit(cw_recorder *r)
 }
 
 /* A block with room for more clicks, after any gap that is owed; NULL if the ring is full. */
-static cw_block *reserve(cw_recorder *r, size_t clicks, bool wait) {
+static cw_block *reserve(cw_recorder *r, size_t clicks, bool wait)
+{
     if (r->open && !r->gap && r->open->count + clicks <= CW_BLOCK_CLICKS)
         return r->open;
     commit(r);
@@ -135,18 +136,21 @@ void cw_recorder_push(cw_recorder *r, const cw_block *block)
         r->dropped += block->count;
         return;
     }
-    memcpy(slot->time_ps + slot->count, block->time_ps, block->count * sizeof *block->time_ps); memcpy(slot->channel + slot->count, block->channel, block->count * sizeof *block->channel);
-slot->count += block->count;
-/* While the disk lags, small blocks share a slot, so that the ring lasts far longer. */
-if (r->may_wait || cw_ring_used(r->ring) < RING_BLOCKS / 4) commit(r);
+    memcpy(slot->time_ps + slot->count, block->time_ps, block->count * sizeof *block->time_ps);
+    memcpy(slot->channel + slot->count, block->channel, block->count * sizeof *block->channel);
+    slot->count += block->count;
+    /* While the disk lags, small blocks share a slot, so that the ring lasts far longer. */
+    if (r->may_wait || cw_ring_used(r->ring) < RING_BLOCKS / 4)
+        commit(r);
 }
 
 cw_status cw_recorder_close(cw_recorder *r, cw_error *err)
 {
     if (!r)
         return CW_OK;
-    if (r->gap) reserve(r, 0, true);
- commit(r);
+    if (r->gap)
+        reserve(r, 0, true);
+    commit(r);
     cw_ring_finish(r->ring);
     pthread_join(r->thread, NULL);
     const cw_status status =

@@ -4,6 +4,7 @@
 
 #include <poll.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 enum {
     CHUNK = 1 << 17,    /* stays in the cache between being read and being decoded */
@@ -59,6 +60,10 @@ static cw_status receive(stream *s, cw_delivery *delivery, cw_error *err)
     const size_t kept = cw_bytes_left(&s->in);
     if (kept > LEFTOVER)
         return CW_FAIL(err, CW_ERR_LIMIT, "its header is over %d bytes; is it damaged?", LEFTOVER);
+    cw_decoder *d = &s->decoder;
+    if (kept == 0 && d->skip > CHUNK && d->file >= 0 &&
+        lseek(d->file, (off_t)d->skip, SEEK_CUR) >= 0)
+        d->skip = 0;
     memmove(s->buffer + LEFTOVER - kept, s->in.at, kept);
     *delivery = (cw_delivery){.bytes = s->buffer + LEFTOVER, .capacity = s->capacity};
     const cw_status status = s->link->receive(s->wire, delivery, err);

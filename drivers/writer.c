@@ -48,13 +48,12 @@ static cw_status open_file(cw_writer *w, const char *path, unsigned flags, cw_er
     const bool exists = lstat(path, &about) == 0, found = stat(path, &about) == 0;
     w->regular = !found || S_ISREG(about.st_mode);
     const bool occupied = found && w->regular && about.st_size > 0;
- if (occupied && !(flags & CW_WRITE_OVERWRITE))
+    if (occupied && !(flags & CW_WRITE_OVERWRITE))
         return CW_FAIL(err, CW_ERR_IO, "%s: it exists; choose another name, or give --overwrite",
                        path);
     if (flags & CW_WRITE_IN_PLACE && !occupied) {
         /* O_EXCL settles a race between two runs for one new name. */
-        w->descriptor =
-            open(path, O_WRONLY | O_CREAT | O_CLOEXEC | (exists ? 0 : O_EXCL), 0666);
+        w->descriptor = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | (exists ? 0 : O_EXCL), 0666);
     } else {
         CW_TRY(cw_draft_open(&w->draft, path, err));
         w->descriptor = fcntl(fileno(w->draft.file), F_DUPFD_CLOEXEC, 0);
@@ -86,9 +85,10 @@ static cw_status prepare(cw_writer *w, const char *path, unsigned flags, cw_erro
                        path);
     CW_TRY(open_file(w, path, flags, err));
     w->header_size = w->encoder->header(w->buffer, 0);
-    if (write_all(w->descriptor, w->buffer, w->header_size) < w->header_size) return CW_FILE_FAIL(err, w->name, "write");
-/* The old file is replaced, not emptied, since it may be the very source being read. */
-return flags & CW_WRITE_IN_PLACE && w->draft.file ? cw_draft_commit(&w->draft, err) : CW_OK;
+    if (write_all(w->descriptor, w->buffer, w->header_size) < w->header_size)
+        return CW_FILE_FAIL(err, w->name, "write");
+    /* The old file is replaced, not emptied, since it may be the very source being read. */
+    return flags & CW_WRITE_IN_PLACE && w->draft.file ? cw_draft_commit(&w->draft, err) : CW_OK;
 }
 
 cw_status cw_writer_open(const char *path, unsigned flags, cw_writer **out, cw_error *err)

@@ -89,11 +89,11 @@ bool cw_looks_like_text(const uint8_t *head, size_t size)
     cw_bytes in = {head, head + CW_MIN(size, PROBE_BYTES), .last = true};
     cw_transcoder transcoder = {0};
     bool plain = cw_transcode(&transcoder, &in, text, &length, sizeof text, NULL) == CW_OK;
-    
+
     cw_transcoder_free(&transcoder);
     for (size_t i = 0; i < length; i++)
         plain &= (uint8_t)text[i] >= ' ' || text[i] == '\n' || text[i] == '\t';
-        return plain;
+    return plain;
 }
 
 /* A slow pipe of text is recognised by its first line. */

@@ -93,7 +93,10 @@ static uint32_t random_record(unsigned *seed)
 TEST(the_avx2_kernel_equals_the_plain_one)
 {
     cw_t2_kernel *fast = cw_t2_avx2();
-    if (!fast) { skip(); return; }
+    if (!fast) {
+        skip();
+        return;
+    }
     unsigned seed = 1;
     for (size_t count = 0; count < 700; count++) {
         uint32_t records[700];

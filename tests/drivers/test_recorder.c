@@ -10,8 +10,8 @@
 
 enum {
     CLICKS_EACH = 100,
- FEW_BLOCKS = 2000, /* more than the ring has slots, but they fit when packed */
- MANY_BLOCKS = 20000,
+    FEW_BLOCKS = 2000, /* more than the ring has slots, but they fit when packed */
+    MANY_BLOCKS = 20000,
 };
 
 typedef struct reading {
@@ -75,7 +75,10 @@ TEST(a_stalled_disk_delays_nobody_and_its_losses_are_marked_in_place)
     assert_contains(warning, "too slow");
 }
 
-TEST(a_short_stall_loses_nothing) { assert_int_equal(record(FEW_BLOCKS, false).lost, 0); }
+TEST(a_short_stall_loses_nothing)
+{
+    assert_int_equal(record(FEW_BLOCKS, false).lost, 0);
+}
 
 TEST(a_recorder_that_may_wait_loses_nothing)
 {
@@ -87,7 +90,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_stalled_disk_delays_nobody_and_its_losses_are_marked_in_place),
         cmocka_unit_test(a_short_stall_loses_nothing),
-cmocka_unit_test(a_recorder_that_may_wait_loses_nothing),
+        cmocka_unit_test(a_recorder_that_may_wait_loses_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

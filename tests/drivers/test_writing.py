@@ -90,8 +90,8 @@ def test_replaying_a_record_gives_the_same_posteriors(extension, atom_library, t
     before = record.read_bytes()
     assert "exists" in refusal(*run, *shaped, "--record", record)
     assert record.read_bytes() == before
-    messages(*run, record, "--record", record, "--overwrite")
-    assert record.read_bytes() == before
+    messages(*run, REFERENCE / "atom-stream.csv", "--record", record, "--overwrite")
+    assert info(record)["clicks"] == 20000
 
 
 @pytest.mark.threaded

@@ -231,7 +231,8 @@ int main(int argc, char **argv)
     UMockdevIoctlBase *handler = umockdev_ioctl_base_new();
     g_signal_connect(handler, "handle-ioctl", G_CALLBACK(on_ioctl), NULL);
     if (!umockdev_testbed_add_from_string(testbed, description, NULL) ||
-        !umockdev_testbed_attach_ioctl(testbed, NODE, handler, NULL) || (g_getenv("TIMETAG_FORBIDDEN") && !forbid(testbed)) ||
+        !umockdev_testbed_attach_ioctl(testbed, NODE, handler, NULL) ||
+        (g_getenv("TIMETAG_FORBIDDEN") && !forbid(testbed)) ||
         !g_spawn_async(NULL, argv + 2, NULL, G_SPAWN_DO_NOT_REAP_CHILD | G_SPAWN_SEARCH_PATH,
                        die_with_parent, NULL, &child, NULL))
         g_error("cannot set up the emulator");

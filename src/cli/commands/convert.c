@@ -42,8 +42,9 @@ static cw_status run(cli_call *call, cw_error *err)
     if (status == CW_OK)
         status = copy(source, writer, call->monitor, err);
     /* A reader that has seen enough, such as head, is no failure. */
-if (status == CW_ERR_IO && errno == EPIPE) status = CW_OK;
-cw_writer_close(writer);
+    if (status == CW_ERR_IO && errno == EPIPE)
+        status = CW_OK;
+    cw_writer_close(writer);
     cw_source_close(source);
     return status;
 }
