@@ -43,7 +43,8 @@ static cw_status open_both_ends(cw_live *live, const char *uri, cw_config *setti
 static cw_status open_loop(cw_live *live, cw_config *settings, cw_error *err)
 {
     cw_loop *loop = &live->loop;
-    CW_TRY(cw_feed_open(&live->feed, live->source, live->realtime.busy_poll, err));
+    const bool records = cw_config_find(settings, "run", "record");
+    CW_TRY(cw_feed_open(&live->feed, live->source, records, live->realtime.busy_poll, err));
     cw_errands_init(&loop->errands, live->feed.ring);
     loop->report.feed = loop->feed = &live->feed;
     loop->report.outputs = &live->outputs;

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from harness import BUILD, ROOT, clickwise
-from live import STREAM
+from live import STREAM, sanitized
 
 EXAMPLES, BUILT = ROOT / "examples", BUILD / "examples"
 LOCK = EXAMPLES / "lock.ini"
@@ -31,7 +31,7 @@ def test_the_embedded_estimator_in_c(atom_library):
 
 
 def test_the_embedded_estimator_in_python(atom_library):
-    if not re.search(r"^CW_SANITIZE:STRING=$", (BUILD / "CMakeCache.txt").read_text(), re.M):
+    if sanitized():
         pytest.skip("Python cannot load a sanitized library")
     environment = os.environ | {"CLICKWISE_SO": str(BUILD / "libclickwise.so")}
     assert_near_exact(*estimates(sys.executable, EXAMPLES / "embed.py", atom_library, STREAM,

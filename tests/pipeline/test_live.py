@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from harness import BUILD, REFERENCE, messages
-from live import STREAM, STREAM_CLICKS, receive_until, stream_times, until
+from live import STREAM, STREAM_CLICKS, receive_until, sanitized, stream_times, until
 
 pytestmark = pytest.mark.threaded
 RATE_HZ = 60000
@@ -115,3 +115,15 @@ def test_priority_reaches_the_fast_threads_alone_or_is_refused(lab, atom_library
     policy = {name: os.sched_getscheduler(task) for name, task in threads_of(run).items()}
     assert os.sched_getscheduler(run.child.pid) == policy["cw-source"] == os.SCHED_FIFO
     assert policy["cw-control"] == os.SCHED_OTHER
+
+
+def test_memory_is_locked_or_the_run_is_refused(lab, atom_library):
+    if sanitized():
+        pytest.skip("the sanitizers turn locking off")
+    run = lab.run_fed(atom_library, "--lock-memory")
+    first = run.child.stderr.readline().decode()
+    if "control on" in first:
+        status = Path(f"/proc/{run.child.pid}/status").read_text()
+        assert int(status.split("VmLck:")[1].split()[0]) * 1024 > atom_library.stat().st_size
+    else:
+        assert "ulimit -l" in first and run.child.wait(60) == 1

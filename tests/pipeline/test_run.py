@@ -84,6 +84,12 @@ def test_a_source_with_one_click_still_gets_a_message(atom_library, tmp_path):
     assert (message["clicks"], message["used"], message["status"]) == (1, 0, "warming")
 
 
+def test_a_long_run_says_once_that_a_larger_library_would_help(atom_library):
+    done = clickwise("run", "--library", atom_library, "--mode", "accumulate", "--batch", 100000,
+                     "--source", f"sim:{REFERENCE}/atom.ini?delta=1&clicks=3e6", "--speed", "max")
+    assert done.stdout.count("library_limited") > 1 and done.stderr.count("larger library") == 1
+
+
 def test_a_configuration_file_holds_the_flags_and_flags_win(atom_library, tmp_path):
     config = tmp_path / "run.ini"
     text = (f"[run]\nlibrary = {atom_library}\nsource = {STREAM}\nbatch = 5000\njson = yes\n"

@@ -1,12 +1,13 @@
 """Requests to a run, whose clicks the test hands over piece by piece."""
 import shutil
 
+import numpy as np
 import pytest
 import zmq
 import zmq.auth
 
-from harness import refusal
-from live import STREAM, receive, stream_times
+from harness import PROGRAM, refusal
+from live import STREAM, build_two_unknowns, receive, stream_times
 
 pytestmark = pytest.mark.threaded
 
@@ -51,6 +52,21 @@ def test_a_new_prior_and_mode_outlive_a_swap_of_the_library(run, atom_library, t
     assert (delta(posterior)["mean"], delta(posterior)["sd"]) == pytest.approx((3, 0.5), abs=0.01)
     run.feed(stream_times()[2000:6000])
     assert delta(run.estimate_after(6000))["mean"] == pytest.approx(1.33, abs=0.25)
+
+
+def test_two_unknowns_keep_a_prior_each_and_give_the_joint_on_request(lab, tmp_path):
+    two = build_two_unknowns(tmp_path / "two.cwlib")
+    run = lab.run_fed(two, "--prior", "rabi=normal(2.2, 0.2)", "--prior", "delta=normal(2, 0.2)")
+    run.ask("set", key="prior", value=" delta = normal(1.2, 0.3)")
+    run.ask("library", path=str(two))
+    means = [unknown["mean"] for unknown in run.ask("estimate")["parameters"].values()]
+    assert means == pytest.approx([1.2, 2.2], abs=0.01)
+    run.feed(stream_times()[:200])
+    assert "joint" not in run.estimate_after(200) | run.ask("posterior")
+    posterior = run.ask("posterior", joint=True)
+    joint = np.reshape(posterior["joint"], (len(delta(posterior)["grid"]), -1))
+    assert joint.sum(axis=1) == pytest.approx(delta(posterior)["probability"], abs=1e-7)
+    assert posterior["covariance"][0][0] == pytest.approx(delta(posterior)["sd"] ** 2)
 
 
 def test_a_swapped_library_may_have_other_unknowns(lab, run, laser_library):
@@ -113,3 +129,7 @@ def test_with_keys_only_listed_clients_are_heard(lab, atom_library, tmp_path):
         receive(views)
     assert not any(stranger.poll(0) for stranger in strangers)
     assert run.ask("estimate")["used"] == 200
+
+    watch = lab.spawn(PROGRAM, "watch", run.announced("publishing"), "--curve-server",
+                      files["run"][0], "--curve-key", files["us"][1])
+    assert any(b"2000 clicks" in line for line in watch.child.stdout)

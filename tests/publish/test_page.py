@@ -10,8 +10,8 @@ import zmq
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 
-from harness import PROGRAM, REFERENCE, clickwise
-from live import receive, stream_times, until
+from harness import PROGRAM
+from live import build_two_unknowns, receive, stream_times, until
 
 # For each chart, its title and how many of its pixels are the blue of the data.
 CHARTS = """return [...document.querySelectorAll("figure")].map((figure) => {
@@ -69,9 +69,7 @@ def test_the_server_only_reads_and_only_for_loopback(lab, atom_library):
 
 @pytest.mark.heavy
 def test_the_page_follows_a_run_through_a_swap_to_its_end(lab, browser, atom_library, tmp_path):
-    two = tmp_path / "two.cwlib"
-    clickwise("build", REFERENCE / "atom.ini", "--set", "infer.delta=0:3:16", "-o", two,
-              "--set", "infer.rabi=1:3:16", "--set", "library.records=200")
+    two = build_two_unknowns(tmp_path / "two.cwlib")
     run = lab.run_fed(atom_library, "--mode", "accumulate", "--web", "*")
     run.feed(stream_times()[:10000])
     browser.get(run.announced("page"))

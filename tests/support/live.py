@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import zmq
 
-from harness import PROGRAM, REFERENCE
+from harness import BUILD, PROGRAM, REFERENCE, clickwise
 
 PATIENCE_S = 60
 STREAM = REFERENCE / "atom-stream.csv"
@@ -17,6 +17,17 @@ STREAM_CLICKS, STREAM_DELTA = 20000, 1.33
 
 def stream_times():
     return np.loadtxt(STREAM, dtype=np.int64, skiprows=1)
+
+
+def sanitized():
+    return "CW_SANITIZE:STRING=\n" not in (BUILD / "CMakeCache.txt").read_text()
+
+
+def build_two_unknowns(path):
+    """A small library of the atom's detuning and Rabi frequency."""
+    clickwise("build", REFERENCE / "atom.ini", "--set", "infer.delta=0:3:16", "-o", path,
+              "--set", "infer.rabi=1:3:11", "--set", "library.records=100")
+    return path
 
 
 def until(condition):

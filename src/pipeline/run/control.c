@@ -68,6 +68,46 @@ static cw_status swap_library(cw_control *control, order *o, cw_error *err)
     return status;
 }
 
+/* The NAME of an item NAME=VALUE, and its length; 0 if the item names no unknown. */
+static size_t find_name(const char **item)
+{
+    *item += strspn(*item, " \t");
+    return (*item)[strcspn(*item, "=;")] == '=' ? strcspn(*item, "= \t") : 0;
+}
+
+static const char *next_item(const char *item)
+{
+    item = strchr(item, ';');
+    return item ? item + 1 : NULL;
+}
+
+static bool is_overridden(const char *item, const char *list)
+{
+    const size_t length = find_name(&item);
+    for (; list; list = next_item(list))
+        if (length == 0 || (find_name(&list) == length && strncmp(list, item, length) == 0))
+            return true;
+    return false;
+}
+
+/* A prior or a drift is a list, and a new one leaves the unknowns that it does not name alone. */
+static cw_status remember(cw_config *settings, const char *key, const char *value, cw_error *err)
+{
+    const char *item = strchr(value, '=') ? cw_config_string(settings, "run", key, NULL) : NULL;
+    cw_text list = {0};
+    for (; item; item = next_item(item)) {
+        if (!is_overridden(item, value)) {
+            cw_text_bytes(&list, item, strcspn(item, ";"));
+            cw_text_add(&list, ";");
+        }
+    }
+    cw_text_bytes(&list, value, strlen(value) + 1);
+    const cw_status status =
+        list.failed ? CW_NO_MEMORY(err) : cw_config_put(settings, "run", key, list.data, key, err);
+    cw_text_free(&list);
+    return status;
+}
+
 cw_status cw_control_obey(void *user, const cw_request *request, cw_text *result, cw_error *err)
 {
     cw_control *control = user;
@@ -78,8 +118,7 @@ cw_status cw_control_obey(void *user, const cw_request *request, cw_text *result
         return swap_library(control, &o, err);
     case CW_COMMAND_SET:
         CW_TRY(cw_errands_call(errands, change, &o, err));
-        return cw_config_put(&control->settings, "run", request->key, request->value, request->key,
-                             err);
+        return remember(&control->settings, request->key, request->value, err);
     case CW_COMMAND_RESET:
     case CW_COMMAND_SHIFT:
         return cw_errands_call(errands, change, &o, err);

@@ -5,11 +5,12 @@
 
 enum {
     LIVE_BLOCKS = 768, /* 32 MB: 35 ms at 90 million clicks a second */
+    LEAN_BLOCKS = 512,
     WAITING_BLOCKS = 32,
     STOP_CHECK_NS = 20000000
 };
 
-cw_status cw_feed_open(cw_feed *feed, cw_source *source, bool busy_poll, cw_error *err)
+cw_status cw_feed_open(cw_feed *feed, cw_source *source, bool lean, bool busy_poll, cw_error *err)
 {
     feed->source = source;
     feed->kind = cw_source_kind_of(source);
@@ -17,7 +18,8 @@ cw_status cw_feed_open(cw_feed *feed, cw_source *source, bool busy_poll, cw_erro
     if (!feed->scratch)
         return CW_NO_MEMORY(err);
     memset(feed->scratch, 0, sizeof(cw_block));
-    return cw_ring_create(feed->kind == CW_SOURCE_LIVE ? LIVE_BLOCKS : WAITING_BLOCKS, busy_poll,
+    const size_t live_blocks = lean ? LEAN_BLOCKS : LIVE_BLOCKS;
+    return cw_ring_create(feed->kind == CW_SOURCE_LIVE ? live_blocks : WAITING_BLOCKS, busy_poll,
                           &feed->ring, err);
 }
 

@@ -2,6 +2,7 @@
 
 #include "core/util.h"
 
+#include <inttypes.h>
 #include <math.h>
 
 #define DEFAULT_INTERVAL_S 0.25
@@ -129,6 +130,11 @@ static size_t take_clicks(cw_loop *loop, const cw_block *block, size_t at)
 static size_t skip_known(cw_loop *loop, const cw_block *block)
 {
     const size_t known = cw_resume_note_block(&loop->resume, block, loop->taken);
+    if (known > 0 && loop->taken == 0)
+        cw_warn(loop->monitor,
+                "skipping this source's first %" PRIu64 " clicks, which the "
+                "checkpoint holds already",
+                loop->resume.earlier.taken);
     loop->taken += known;
     loop->drawn += known;
     if (loop->taken >= loop->batch_end)
@@ -142,7 +148,7 @@ static void take_block(cw_loop *loop, const cw_block *block)
     cw_health_note_block(&report->health, block);
     report->stale &= block->count == 0;
     size_t at = skip_known(loop, block);
-    if (block->gap && at == 0) {
+    if (block->gap && at == 0 && loop->taken >= loop->resume.earlier.taken) {
         cw_estimator_gap(report->estimator, block->lost);
         report->news |= block->lost > 0;
         loop->timing = false;
@@ -226,6 +232,8 @@ void cw_loop_run(cw_loop *loop)
         }
     }
     cw_errands_end(&loop->errands);
-    loop->report.news |= loop->report.sent == 0;
+    /* A source without clicks still gets its one message, unless it failed. */
+    if (loop->report.sent == 0 && cw_ring_drained(ring) && loop->feed->status == CW_OK)
+        loop->report.news = true;
     cw_report_end(&loop->report);
 }

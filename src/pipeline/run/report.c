@@ -113,7 +113,7 @@ void cw_report_end(cw_report *report)
 {
     cw_publisher *publisher = report->outputs->publisher;
     const bool missed = publisher && cw_publisher_settle(publisher);
-    if (report->news || missed)
+    if (report->news || (missed && report->sent > 0))
         cw_report_send(report);
     report->ended = true;
     send_view(report);
