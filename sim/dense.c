@@ -1,5 +1,7 @@
 #include "sim/dense.h"
 
+#include "core/util.h"
+
 #include <lapack.h>
 #include <math.h>
 #include <pthread.h>
@@ -83,7 +85,7 @@ bool cw_dense_invert(size_t n, cw_complex *a, cw_complex *inverse)
     return info == 0;
 }
 
-double cw_norm2(size_t n, const cw_complex *x)
+CW_VECTORISED double cw_norm2(size_t n, const cw_complex *x)
 {
     const double *parts = (const double *)x;
     double sum = 0;

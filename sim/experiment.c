@@ -160,8 +160,8 @@ static cw_status read_values(cw_experiment *e, cw_config *config, const char *se
     return cw_config_check_used(config, section, known, err);
 }
 
-/* Checks the unknowns, and gives each a typical value in `trial`. */
-static cw_status read_unknowns(cw_experiment *e, cw_config *config, cw_values *trial, cw_error *err)
+/* Checks the unknowns, and gives each a typical value. */
+static cw_status read_unknowns(cw_experiment *e, cw_config *config, cw_error *err)
 {
     bool any = false;
     for (size_t i = 0; i < config->count; i++)
@@ -177,7 +177,7 @@ static cw_status read_unknowns(cw_experiment *e, cw_config *config, cw_values *t
             break;
         }
         e->split |= p == CW_SPLITTER;
-        trial->of[p] = 0.382 * axis->values[0] + 0.618 * axis->values[axis->points - 1];
+        e->typical.of[p] = 0.382 * axis->values[0] + 0.618 * axis->values[axis->points - 1];
     }
     cw_grid_free(&grid);
     return status;
@@ -186,16 +186,15 @@ static cw_status read_unknowns(cw_experiment *e, cw_config *config, cw_values *t
 /* Builds the system once, so that a mistake in an expression shows before any work starts. */
 static cw_status try_out(cw_experiment *e, cw_config *config, cw_error *err)
 {
-    cw_values trial;
     for (size_t p = 0; p < e->parameters; p++)
-        trial.of[p] = isnan(e->parameter[p].value) ? 1 : e->parameter[p].value;
-    CW_TRY(read_unknowns(e, config, &trial, err));
+        e->typical.of[p] = isnan(e->parameter[p].value) ? 1 : e->parameter[p].value;
+    CW_TRY(read_unknowns(e, config, err));
     if (cw_experiment_detectors(e) > CW_MAX_DETECTORS)
         return CW_FAIL(err, CW_ERR_LIMIT,
                        "the splitter makes over %d detectors; use fewer channels",
                        CW_MAX_DETECTORS);
     cw_system system;
-    const cw_status status = cw_system_build(&system, e, &trial, err);
+    const cw_status status = cw_system_build(&system, e, &e->typical, err);
     size_t unused = CW_DETECTOR_PARAMETERS;
     while (unused < e->parameters && system.uses[unused])
         unused++;
@@ -259,15 +258,4 @@ double cw_experiment_time_unit_s(const cw_experiment *experiment)
 size_t cw_experiment_detectors(const cw_experiment *experiment)
 {
     return experiment->outputs * (experiment->split ? 2 : 1);
-}
-
-bool cw_experiment_is_limit(const cw_experiment *experiment, const char *name, double value)
-{
-    size_t index;
-    if (cw_parameter_find(experiment, name, &index, NULL) != CW_OK)
-        return false;
-    const cw_parameter *p = &experiment->parameter[index];
-    if (!experiment->kind->parameters && index >= CW_DETECTOR_PARAMETERS)
-        return value == 0;
-    return value == p->low || value == p->high || (p->even && value == 0);
 }

@@ -35,6 +35,11 @@ typedef struct cw_parameter {
     bool even;              /* its sign makes no difference to the clicks */
 } cw_parameter;
 
+/* A value for each parameter, in model units. */
+typedef struct cw_values {
+    double of[CW_MAX_PARAMETERS];
+} cw_values;
+
 typedef struct cw_mode {
     char name[CW_NAME_SIZE];
     size_t levels, stride; /* state s has this mode in level s / stride % levels */
@@ -70,16 +75,12 @@ struct cw_experiment {
     size_t outputs; /* beams of light, before any splitter */
     bool split, displaced;
     cw_parameter parameter[CW_MAX_PARAMETERS];
+    cw_values typical; /* with each unknown somewhere inside its range */
     cw_mode mode[CW_MAX_MODES];
     cw_level level[CW_MAX_LEVEL_NAMES];
     cw_config terms;          /* [hamiltonian] and [jumps], the latter without "-> output" */
     int output[CW_MAX_TERMS]; /* for each term; -1 unless it is an observed jump */
 };
-
-/* A value for each parameter, in model units. */
-typedef struct cw_values {
-    double of[CW_MAX_PARAMETERS];
-} cw_values;
 
 /* kinds.c */
 cw_status cw_kind_find(cw_config *config, const cw_kind **kind, cw_error *err);

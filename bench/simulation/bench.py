@@ -41,7 +41,8 @@ def against_qutip(work: str, ours: float, theirs: float, target: int) -> Row:
 
 
 def measure(scratch: Path) -> Iterator[Row]:
-    yield Row("simulating steady light", f"{speed('laser', 10**8, 'rate=6e4'):,.0f} clicks/s a core")
+    steady = speed("laser", 10**8, "rate=6e4")
+    yield Row("simulating steady light", f"{steady:,.0f} clicks/s a core")
     yield against_qutip("simulating the atom", speed("atom", 5 * 10**7, "delta=1"),
                         qutip_speed("atom"), 1000)
     theirs = qutip_speed("nonlinear", *DETUNINGS)
