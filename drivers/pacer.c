@@ -1,6 +1,7 @@
 #include "drivers/pacer.h"
 
 #include "core/util.h"
+#include "drivers/click_sort.h"
 #include "drivers/driver.h"
 
 /* Clicks leave in bursts this far apart, as from a USB device, so that waking costs little. */
@@ -26,10 +27,9 @@ static size_t count_due(const cw_pacer *p, const int64_t *time_ps, size_t count)
     return low;
 }
 
-static void copy_clicks(cw_block *to, const cw_block *from, size_t first, size_t count)
+static void copy_clicks(cw_block *to, cw_block *from, size_t first, size_t count)
 {
-    memcpy(to->time_ps, from->time_ps + first, count * sizeof *to->time_ps);
-    memcpy(to->channel, from->channel + first, count * sizeof *to->channel);
+    cw_span_copy(cw_span_of(to), cw_span_at(cw_span_of(from), first), count);
     to->count = count;
 }
 

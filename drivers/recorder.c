@@ -11,7 +11,7 @@
 #include <string.h>
 
 enum {
-    RING_BLOCKS = 256,
+    RING_BLOCKS = 128,
     FLUSH_NS = 100000000,
 };
 
@@ -161,7 +161,7 @@ cw_status cw_recorder_close(cw_recorder *r, cw_error *err)
     else if (r->dropped > 0)
         cw_warn(r->monitor,
                 "the disk was too slow for %" PRIu64 " of %" PRIu64 " clicks, which the recording "
-                "marks as lost; record to .ptu, or to a faster disk",
+                "marks as lost; use a faster disk, and .ptu, the smallest format",
                 r->dropped, r->pushed);
     destroy(r);
     return status;

@@ -1,10 +1,10 @@
 #include "drivers/sorter.h"
 
 #include "core/util.h"
+#include "drivers/click_sort.h"
 #include "drivers/formats/tick.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 enum {
     MAX_HELD = 1 << 17,
@@ -16,24 +16,21 @@ enum {
 /* Two clicks in a row that are this late prove a restart as well as MAX_STRAYS do. */
 #define FAR_PS INT64_C(1000000000000)
 
-typedef struct click {
-    int64_t time_ps;
-    int16_t channel;
-} click;
-
 struct cw_sorter {
-    cw_block input;
+    cw_block input, scratch;
     size_t taken; /* from the input */
     cw_sorter_config config;
     cw_sorter_tally tally;
     bool holding;
-    click newest;
-    int64_t released_ps;
+    int64_t newest_ps, released_ps;
+    int newest_channel; /* kept only until holding begins */
 
-    click *held; /* sorted from `start` to `end`, and ready up to `ready` */
+    cw_span held; /* sorted from `start` to `end`, and ready up to `ready` */
     size_t start, ready, end;
-    click scratch[CW_BLOCK_CLICKS];
-    click stray[MAX_STRAYS]; /* late clicks in a row, whose fate the next ones decide */
+
+    /* Late clicks in a row, whose fate the next ones decide. */
+    int64_t stray_ps[MAX_STRAYS];
+    int16_t stray_channel[MAX_STRAYS];
     size_t strays;
 
     bool breaking; /* a gap follows the held clicks */
@@ -44,97 +41,52 @@ struct cw_sorter {
 
 cw_status cw_sorter_create(const cw_sorter_config *config, cw_sorter **out, cw_error *err)
 {
-    cw_sorter *s = aligned_alloc(_Alignof(cw_sorter), sizeof *s);
-    click *held = malloc(CAPACITY * sizeof *held);
     *out = NULL;
-    if (!s || !held) {
-        free(s);
-        free(held);
+    cw_sorter *s = aligned_alloc(_Alignof(cw_sorter), sizeof *s);
+    if (!s)
         return CW_NO_MEMORY(err);
-    }
     memset(s, 0, sizeof *s);
     s->config = *config;
     s->holding = config->expect_disorder;
-    s->newest.time_ps = s->released_ps = BEFORE_ALL_PS;
-    s->held = held;
+    s->newest_ps = s->released_ps = BEFORE_ALL_PS;
+    s->held = (cw_span){malloc(CAPACITY * sizeof(int64_t)), malloc(CAPACITY * sizeof(int16_t))};
+    if (!s->held.time_ps || !s->held.channel) {
+        cw_sorter_destroy(s);
+        return CW_NO_MEMORY(err);
+    }
     *out = s;
     return CW_OK;
 }
 
 void cw_sorter_destroy(cw_sorter *s)
 {
-    if (s)
-        free(s->held);
+    if (!s)
+        return;
+    free(s->held.time_ps);
+    free(s->held.channel);
     free(s);
-}
-
-static bool precedes(click a, click b)
-{
-    return a.time_ps < b.time_ps || (a.time_ps == b.time_ps && a.channel < b.channel);
-}
-
-static click click_at(const cw_block *block, size_t i)
-{
-    return (click){block->time_ps[i], block->channel[i]};
-}
-
-CW_VECTORISED static bool rises_strictly(const int64_t *time_ps, size_t count)
-{
-    int64_t signs = -1;
-    for (size_t i = 1; i < count; i++)
-        signs &= time_ps[i - 1] - time_ps[i];
-    return signs < 0;
-}
-
-static bool is_in_order(const cw_block *block)
-{
-    if (rises_strictly(block->time_ps, block->count))
-        return true;
-    for (size_t i = 1; i < block->count; i++)
-        if (precedes(click_at(block, i), click_at(block, i - 1)))
-            return false;
-    return true;
-}
-
-/* Merges two sorted runs from the back, so that the cost is that of their overlap. */
-static void merge(click *first, click *middle, click *end, click *scratch)
-{
-    if (first == middle)
-        return;
-    while (end > middle && !precedes(end[-1], middle[-1]))
-        end--;
-    size_t right = (size_t)(end - middle);
-    memcpy(scratch, middle, right * sizeof *scratch);
-    while (right > 0)
-        *--end = middle > first && precedes(scratch[right - 1], middle[-1]) ? *--middle
-                                                                            : scratch[--right];
-}
-
-static void sort(click *clicks, size_t count, click *scratch)
-{
-    size_t sorted = 1;
-    while (sorted < count && !precedes(clicks[sorted], clicks[sorted - 1]))
-        sorted++;
-    if (sorted >= count)
-        return;
-    const size_t half = CW_MAX(count / 2, sorted);
-    if (half > sorted)
-        sort(clicks, half, scratch);
-    sort(clicks + half, count - half, scratch);
-    merge(clicks, clicks + half, clicks + count, scratch);
 }
 
 /* Sorts in the clicks that were put behind `first`, and moves `ready` on. */
 static void settle(cw_sorter *s, size_t first)
 {
-    sort(s->held + first, s->end - first, s->scratch);
-    merge(s->held + s->start, s->held + first, s->held + s->end, s->scratch);
+    cw_span_sort_in(cw_span_at(s->held, s->start), first - s->start, s->end - first, &s->scratch);
+    if (s->end > s->start) {
+        s->newest_ps = CW_MAX(s->newest_ps, s->held.time_ps[s->end - 1]);
+        s->newest_channel = s->held.channel[s->end - 1];
+    }
     if (!s->holding || s->breaking)
         s->ready = s->end;
-    const int64_t safe_ps = s->newest.time_ps - s->config.horizon_ps;
-    while (s->ready < s->end &&
-           (s->held[s->ready].time_ps < safe_ps || s->end - s->ready > MAX_HELD))
-        s->ready++;
+    if (s->end - s->ready > MAX_HELD)
+        s->ready = s->end - MAX_HELD;
+    const int64_t safe_ps = s->newest_ps - s->config.horizon_ps;
+    for (size_t high = s->end; s->ready < high;) {
+        const size_t middle = (s->ready + high) / 2;
+        if (s->held.time_ps[middle] < safe_ps)
+            s->ready = middle + 1;
+        else
+            high = middle;
+    }
 }
 
 static void drop_strays(cw_sorter *s)
@@ -145,39 +97,70 @@ static void drop_strays(cw_sorter *s)
     s->strays = 0;
 }
 
-static void add_stray(cw_sorter *s, click c)
+static void take_stray(cw_sorter *s)
 {
-    s->stray[s->strays++] = c;
-    const int64_t far_ps = s->newest.time_ps - s->config.horizon_ps - FAR_PS;
-    s->breaking = s->strays == MAX_STRAYS ||
-                  (s->strays == 2 && c.time_ps < far_ps && s->stray[0].time_ps < far_ps);
+    const int64_t time_ps = s->input.time_ps[s->taken];
+    s->stray_ps[s->strays] = time_ps;
+    s->stray_channel[s->strays++] = s->input.channel[s->taken++];
+    const int64_t far_ps = s->newest_ps - s->config.horizon_ps - FAR_PS;
+    s->breaking =
+        s->strays == MAX_STRAYS || (s->strays == 2 && time_ps < far_ps && s->stray_ps[0] < far_ps);
     s->tally.restarts += s->breaking;
+}
+
+/* Takes input up to the first click that is too late. */
+static void take_timely(cw_sorter *s)
+{
+    const int64_t *time_ps = s->input.time_ps + s->taken, horizon_ps = s->config.horizon_ps;
+    const size_t left = s->input.count - s->taken;
+    int64_t floor_ps = CW_MAX(s->newest_ps - horizon_ps, s->released_ps);
+    int64_t newest_ps = s->newest_ps;
+    size_t count = 0;
+    for (; count < left && time_ps[count] >= floor_ps; count++) {
+        newest_ps = CW_MAX(newest_ps, time_ps[count]);
+        floor_ps = CW_MAX(floor_ps, time_ps[count] - horizon_ps);
+    }
+    s->newest_ps = newest_ps;
+    if (count > 0)
+        drop_strays(s);
+    cw_span_copy(cw_span_at(s->held, s->end), cw_span_at(cw_span_of(&s->input), s->taken), count);
+    s->taken += count;
+    s->end += count;
+}
+
+/* Whether the input shows disorder that holding would mend. */
+static bool calls_for_holding(const cw_sorter *s)
+{
+    int64_t newest_ps = s->newest_ps;
+    int newest_channel = s->newest_channel;
+    for (size_t i = s->taken; i < s->input.count; i++) {
+        const int64_t time_ps = s->input.time_ps[i];
+        const int channel = s->input.channel[i];
+        if (!cw_click_precedes(time_ps, channel, newest_ps, newest_channel)) {
+            newest_ps = time_ps;
+            newest_channel = channel;
+        } else if (time_ps >= newest_ps - s->config.horizon_ps &&
+                   (channel != newest_channel || !s->config.hurried)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 /* Moves input into the held clicks, none of which is ready. */
 static void absorb(cw_sorter *s)
 {
     if (s->start >= s->end - s->start) {
-        memmove(s->held, s->held + s->start, (s->end - s->start) * sizeof *s->held);
+        cw_span_copy(s->held, cw_span_at(s->held, s->start), s->end - s->start);
         s->end -= s->start;
         s->start = s->ready = 0;
     }
+    s->holding = s->holding || calls_for_holding(s);
     const size_t first = s->end;
     while (s->taken < s->input.count && !s->breaking) {
-        const click c = click_at(&s->input, s->taken++);
-        if (!precedes(c, s->newest)) {
-            s->newest = c;
-        } else {
-            const bool within = c.time_ps >= s->newest.time_ps - s->config.horizon_ps;
-            s->holding |= within && (c.channel != s->newest.channel || !s->config.hurried);
-            if (!within || c.time_ps < s->released_ps) {
-                add_stray(s, c);
-                continue;
-            }
-        }
-        if (s->strays > 0)
-            drop_strays(s);
-        s->held[s->end++] = c;
+        take_timely(s);
+        if (s->taken < s->input.count)
+            take_stray(s);
     }
     settle(s, first);
 }
@@ -189,13 +172,10 @@ static void cross_gap(cw_sorter *s)
     s->lost += s->lost_in_break;
     s->lost_in_break = 0;
     s->breaking = false;
-    s->newest.time_ps = s->released_ps = BEFORE_ALL_PS;
-    s->start = s->ready = s->end = 0;
-    for (; s->end < s->strays; s->end++) {
-        s->held[s->end] = s->stray[s->end];
-        if (precedes(s->newest, s->stray[s->end]))
-            s->newest = s->stray[s->end];
-    }
+    s->newest_ps = s->released_ps = BEFORE_ALL_PS;
+    cw_span_copy(s->held, (cw_span){s->stray_ps, s->stray_channel}, s->strays);
+    s->start = s->ready = 0;
+    s->end = s->strays;
     s->strays = 0;
     settle(s, 0);
 }
@@ -216,25 +196,25 @@ void cw_sorter_pull(cw_sorter *s, cw_block *block)
     block->lost = s->lost;
     s->gap = false;
     s->lost = 0;
-    const click *from = s->held + s->start;
-    for (size_t i = 0, count = block->count; i < count; i++) {
-        block->time_ps[i] = from[i].time_ps;
-        block->channel[i] = from[i].channel;
-    }
+    cw_span_copy(cw_span_of(block), cw_span_at(s->held, s->start), block->count);
     s->start += block->count;
     if (block->count > 0)
         s->released_ps = block->time_ps[block->count - 1];
 }
 
 /* Lets the block through as it is, if nothing is held and nothing is amiss. */
-static bool passes(cw_sorter *s, const cw_block *block)
+static bool passes(cw_sorter *s, cw_block *block)
 {
-    const click floor = block->gap ? (click){BEFORE_ALL_PS, 0} : s->newest;
-    if (s->holding || s->strays > 0 || !is_in_order(block) ||
-        (block->count > 0 && precedes(click_at(block, 0), floor)))
+    if (s->holding || s->strays > 0 || !cw_span_is_sorted(cw_span_of(block), block->count))
         return false;
-    s->newest = block->count > 0 ? click_at(block, block->count - 1) : floor;
-    s->released_ps = s->newest.time_ps;
+    if (block->gap)
+        s->newest_ps = s->released_ps = BEFORE_ALL_PS;
+    if (block->count == 0)
+        return true;
+    if (cw_click_precedes(block->time_ps[0], block->channel[0], s->newest_ps, s->newest_channel))
+        return false;
+    s->newest_ps = s->released_ps = block->time_ps[block->count - 1];
+    s->newest_channel = block->channel[block->count - 1];
     return true;
 }
 
@@ -244,8 +224,7 @@ void cw_sorter_exchange(cw_sorter *s, cw_block *block)
         return;
     s->input.count = block->count;
     s->taken = 0;
-    memcpy(s->input.time_ps, block->time_ps, block->count * sizeof *block->time_ps);
-    memcpy(s->input.channel, block->channel, block->count * sizeof *block->channel);
+    cw_span_copy(cw_span_of(&s->input), cw_span_of(block), block->count);
     if (block->gap) {
         s->lost_in_break = block->lost + s->strays;
         s->tally.late += s->strays;

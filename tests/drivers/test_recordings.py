@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import tags
-from harness import clickwise, recording, refusal
+from harness import BUILD, clickwise, recording, refusal
 from tags import HYDRAHARP_T2, info, on_channel, picoquant_records, ptu, ptu_tag, read, words
 
 REAL = {
@@ -31,12 +31,19 @@ def save(tmp_path):
     return write
 
 
+def need_hdf5():
+    if "CW_HAVE_HDF5" not in (BUILD / "compile_commands.json").read_text():
+        pytest.skip("this build has no libhdf5")
+
+
 def warning(*args):
     return clickwise("info", *args).stderr
 
 
 @pytest.mark.parametrize("name", REAL)
 def test_a_real_recording_matches_its_public_reader(name, tmp_path):
+    if name.endswith(".hdf5"):
+        need_hdf5()
     flags = ["--format", REAL[name]] if REAL[name] else []
     everything = json.loads(recording("expected.json").read_text())
     assert set(everything) == set(REAL)
@@ -265,6 +272,7 @@ def test_numpy_seconds_cut_files_and_what_is_no_clicks(tmp_path, save):
 
 
 def test_photon_hdf5_with_nanotimes_non_photons_and_spots(tmp_path):
+    need_hdf5()
     path = tmp_path / "a.h5"
     with h5py.File(path, "w") as file:
         file["photon_data/timestamps"] = np.uint32([1, 2, 3, 4])
