@@ -125,7 +125,8 @@ void cw_channels_select(cw_channels *c, cw_block *block)
 void cw_channels_delay(const cw_channels *c, cw_block *block)
 {
     const int64_t *delay_ps = c->delay_ps;
- for (size_t i = 0, count = delay_ps ? block->count : 0; i < count; i++) block->time_ps[i] += delay_ps[(uint16_t)block->channel[i]];
+    for (size_t i = 0, count = delay_ps ? block->count : 0; i < count; i++)
+        block->time_ps[i] += delay_ps[(uint16_t)block->channel[i]];
 }
 
 void cw_channels_blind(cw_channels *c, cw_block *block)

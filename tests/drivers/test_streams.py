@@ -15,8 +15,6 @@ import tags
 from harness import PROGRAM, ROOT, clickwise, messages, refusal
 from tags import on_channel, read, running
 
-pytestmark = pytest.mark.threaded
-
 
 @pytest.fixture(scope="module")
 def times():
@@ -46,6 +44,7 @@ def dribble(write, pieces):
         time.sleep(0.3 if n == 3 else 0.002)
 
 
+@pytest.mark.threaded
 def test_a_named_pipe_with_split_records_a_stall_and_loss(pieces, times, atom_library, tmp_path):
     os.mkfifo(tmp_path / "pipe")
 
@@ -56,6 +55,7 @@ def test_a_named_pipe_with_split_records_a_stall_and_loss(pieces, times, atom_li
     check_run(atom_library, tmp_path / "pipe", times, tmp_path)
 
 
+@pytest.mark.threaded
 def test_tcp_with_split_records_a_stall_and_loss(pieces, times, atom_library, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as server:
         def feed():
@@ -72,6 +72,7 @@ def test_tcp_with_no_sender_names_the_cure():
     assert "HOST:PORT" in refusal("info", "tcp://127.0.0.1", status=2)
 
 
+# Not for ThreadSanitizer, which cannot see how libzmq hands messages between its threads.
 @pytest.mark.parametrize("kind, option", [(zmq.PUSH, ""), (zmq.XPUB, "?socket=sub")])
 def test_zeromq_with_split_records_a_stall_and_loss(kind, option, pieces, times, atom_library,
                                                     tmp_path):
