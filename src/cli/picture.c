@@ -10,7 +10,8 @@
 #include <jansson.h>
 
 enum {
-    LEAST_PLOT_ROWS = 8
+    FRAME_ROWS = 3, /* of a plot: its title, its axis and the numbers along that */
+    LEAST_PLOT_ROWS = FRAME_ROWS + 5
 };
 
 #define QUIET_S 3 /* without a message, after which the run is presumed gone */
@@ -125,16 +126,16 @@ static void draw_posterior(const cli_canvas *canvas, const char *name, const jso
     while (end > first + 2 && x.value[end - 3] > mean + reach && p.value[end - 1] < 1e-4)
         end--;
     const cli_panel panel = {
-        "posterior", name,
         .series = {{NULL, CLI_LINE, end - first, x.value + first, p.value + first}}};
-    cli_plot_text(canvas->out, &panel, canvas->columns, rows);
+    fprintf(canvas->out, "posterior of %s\n", printable(name).message);
+    cli_plot_text(canvas->out, &panel, canvas->columns, rows - FRAME_ROWS);
 }
 
 /* From the first estimate that could be trusted, since the prior's width would dwarf the rest. */
 static void draw_history(const cli_canvas *canvas, const json_t *history, const char *name,
                          int rows)
 {
-    static const char *const keys[] = {"low", "high", "mean"};
+    static const char *const keys[] = {"mean", "low", "high"};
     numbers time, ok, curve[CW_COUNT(keys)];
     read_numbers(history, "time_s", &time);
     read_numbers(history, "ok", &ok);
@@ -142,14 +143,15 @@ static void draw_history(const cli_canvas *canvas, const json_t *history, const 
     while (first < ok.count && ok.value[first] == 0)
         first++;
     first = first < ok.count ? first : 0;
-    cli_panel panel = {.title = "mean and 90% interval", .x_label = "time (s)"};
+    cli_panel panel = {0};
     for (size_t i = 0; i < CW_COUNT(keys); i++) {
         read_numbers(get(get(history, "parameters"), name), keys[i], &curve[i]);
         const size_t end = CW_MIN(time.count, curve[i].count);
         panel.series[i] = (cli_series){NULL, CLI_LINE, end > first ? end - first : 0,
                                        time.value + first, curve[i].value + first};
     }
-    cli_plot_text(canvas->out, &panel, canvas->columns, rows);
+    fprintf(canvas->out, "mean and 90%% interval of %s, over seconds\n", printable(name).message);
+    cli_plot_text(canvas->out, &panel, canvas->columns, rows - FRAME_ROWS);
 }
 
 void cli_draw_view(const cli_canvas *canvas, const cw_text *text, double quiet_s)
@@ -173,7 +175,7 @@ void cli_draw_view(const cli_canvas *canvas, const cw_text *text, double quiet_s
     const int plots = CW_MIN(rows / LEAST_PLOT_ROWS, 2 * count);
     int drawn = 0;
     json_object_foreach(parameters, name, parameter) if (drawn++ < plots)
-        draw_posterior(canvas, printable(name).message, parameter, rows / plots);
+        draw_posterior(canvas, name, parameter, rows / plots);
     json_object_foreach(parameters, name, parameter) if (drawn++ < plots)
         draw_history(canvas, get(view, "history"), name, rows / plots);
     json_decref(view);

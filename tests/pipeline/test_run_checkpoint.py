@@ -52,6 +52,8 @@ def test_a_wrong_or_damaged_file_is_refused_and_left_alone(atom_library, laser_l
     path = tmp_path / "state"
     accumulate(atom_library, STREAM, "--checkpoint", path)
     good = path.read_bytes()
+    assert "--mode accumulate" in refusal("run", "--library", atom_library, "--source", STREAM,
+                                          "--checkpoint", path, status=2)
     flipped = [good[:at] + bytes([good[at] ^ 1]) + good[at + 1:] for at in (9, 30, len(good) // 2)]
     cases = [(atom_library, bad) for bad in (*flipped, good[:100], good[:-1], b"my notes\n")]
     for library, content in [*cases, (laser_library, good)]:

@@ -18,10 +18,11 @@ typedef struct head {
     uint64_t version;
     uint64_t sent;
     cw_place place;
-    uint64_t checksum; /* of the fields above */
+    uint64_t accumulates; /* 1 in that mode */
+    uint64_t checksum;    /* of the fields above */
 } head;
 
-_Static_assert(sizeof(head) == 168, "the head is stored as it is, little-endian");
+_Static_assert(sizeof(head) == 176, "the head is stored as it is, little-endian");
 
 struct cw_checkpoint {
     char *path;
@@ -38,6 +39,12 @@ static uint64_t checksum(const head *h)
     return XXH64(h, offsetof(head, checksum), 0);
 }
 
+/* As of the report's last reading. */
+static bool accumulates(const cw_loop *loop)
+{
+    return strcmp(loop->report.posterior.mode, "accumulate") == 0;
+}
+
 static cw_status restore(cw_loop *loop, const char *bytes, size_t size, cw_error *err)
 {
     head h = {0};
@@ -48,6 +55,10 @@ static cw_status restore(cw_loop *loop, const char *bytes, size_t size, cw_error
         return CW_FAIL(err, CW_ERR_VERSION, "this checkpoint is from a later release; upgrade");
     if (size < sizeof h || h.checksum != checksum(&h))
         return CW_FAIL(err, CW_ERR_DAMAGED, "the checkpoint is damaged; remove it to start afresh");
+    if (h.accumulates && !accumulates(loop))
+        return CW_FAIL(err, CW_ERR_USAGE,
+                       "this run would forget what the checkpoint has accumulated; "
+                       "give --mode accumulate, or name another file");
     CW_TRY(cw_estimator_restore(loop->report.estimator, bytes + sizeof h, size - sizeof h, err));
     loop->report.sent = h.sent;
     loop->report.news = true;
@@ -80,7 +91,12 @@ static cw_status snapshot(void *user, cw_error *err)
     checkpoint->needed = sizeof(head) + cw_estimator_checkpoint_size(loop->report.estimator);
     if (checkpoint->needed != checkpoint->size)
         return CW_OK;
-    head h = {MAGIC, VERSION, loop->report.sent, cw_resume_place(&loop->resume, loop->taken), 0};
+    head h = {MAGIC,
+              VERSION,
+              loop->report.sent,
+              cw_resume_place(&loop->resume, loop->taken),
+              accumulates(loop),
+              0};
     h.checksum = checksum(&h);
     memcpy(checkpoint->bytes, &h, sizeof h);
     cw_estimator_save(loop->report.estimator, checkpoint->bytes + sizeof h);
@@ -142,6 +158,7 @@ cw_status cw_checkpoint_open(const char *path, cw_loop *loop, cw_checkpoint **ou
         return CW_NO_MEMORY(err);
     sem_init(&checkpoint->closing, 0, 0);
     checkpoint->loop = loop;
+    cw_report_read(&loop->report);
     checkpoint->path = strdup(path);
     cw_status status = checkpoint->path ? restore_if_present(checkpoint, err) : CW_NO_MEMORY(err);
     if (status == CW_OK)
