@@ -125,9 +125,10 @@ static void draw_posterior(const cli_canvas *canvas, const char *name, const jso
         first++;
     while (end > first + 2 && x.value[end - 3] > mean + reach && p.value[end - 1] < 1e-4)
         end--;
+    cw_error title;
+    cw_error_set(&title, "posterior of %.64s", name);
     const cli_panel panel = {
-        .series = {{NULL, CLI_LINE, end - first, x.value + first, p.value + first}}};
-    fprintf(canvas->out, "posterior of %s\n", printable(name).message);
+        title.message, .series = {{NULL, CLI_LINE, end - first, x.value + first, p.value + first}}};
     cli_plot_text(canvas->out, &panel, canvas->columns, rows - FRAME_ROWS);
 }
 
@@ -143,14 +144,15 @@ static void draw_history(const cli_canvas *canvas, const json_t *history, const 
     while (first < ok.count && ok.value[first] == 0)
         first++;
     first = first < ok.count ? first : 0;
-    cli_panel panel = {0};
+    cw_error title;
+    cw_error_set(&title, "mean and 90%% interval of %.64s, over seconds", name);
+    cli_panel panel = {.title = title.message};
     for (size_t i = 0; i < CW_COUNT(keys); i++) {
         read_numbers(get(get(history, "parameters"), name), keys[i], &curve[i]);
         const size_t end = CW_MIN(time.count, curve[i].count);
         panel.series[i] = (cli_series){NULL, CLI_LINE, end > first ? end - first : 0,
                                        time.value + first, curve[i].value + first};
     }
-    fprintf(canvas->out, "mean and 90%% interval of %s, over seconds\n", printable(name).message);
     cli_plot_text(canvas->out, &panel, canvas->columns, rows - FRAME_ROWS);
 }
 

@@ -45,7 +45,8 @@ void cli_screen_init(cli_screen *screen, const cw_monitor *monitor, const char *
     };
 }
 
-/* Writes over the last frame line by line, with wrapping off, so that nothing flickers. */
+/* Writes over the last frame line by line, with wrapping off, so that nothing flickers. Empty
+ * lines are left out, since rows are scarce. */
 static void show_frame(cli_screen *screen, const char *frame, int most_rows)
 {
     pthread_mutex_lock(&screen->lock);
@@ -54,8 +55,9 @@ static void show_frame(cli_screen *screen, const char *frame, int most_rows)
     fputs("\033[?7l", stdout);
     screen->rows_drawn = 0;
     for (const char *end; screen->rows_drawn < most_rows && (end = strchr(frame, '\n'));
-         frame = end + 1, screen->rows_drawn++)
-        printf("%.*s\033[K\n", (int)(end - frame), frame);
+         frame = end + 1)
+        if (end > frame && ++screen->rows_drawn)
+            printf("%.*s\033[K\n", (int)(end - frame), frame);
     fputs("\033[J\033[?7h", stdout);
     fflush(stdout);
     pthread_mutex_unlock(&screen->lock);

@@ -25,6 +25,16 @@ struct cw_network {
     cw_thread gatekeeper;
 };
 
+#ifdef __SANITIZE_THREAD__
+/* libzmq is not instrumented, so ThreadSanitizer cannot see how its lock-free queues are ordered.
+ */
+CW_API const char *__tsan_default_suppressions(void);
+const char *__tsan_default_suppressions(void)
+{
+    return "called_from_lib:libzmq.so";
+}
+#endif
+
 typedef struct place {
     char endpoint[CW_ENDPOINT_SIZE];
     const char *path; /* for ipc */
