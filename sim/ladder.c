@@ -32,6 +32,8 @@ cw_ladder *cw_ladder_create(const cw_operator *generator)
     if (!l)
         return NULL;
     const size_t n = l->n = l->scaled.n = generator->n;
+    l->series = malloc((MAX_ORDER + 1) * n * sizeof *l->series);
+    l->trial = malloc(n * sizeof *l->trial);
     cw_complex mean = 0;
     for (size_t i = 0; i < n; i++)
         mean += cw_operator_element(generator, i, i) / (double)n;
@@ -42,8 +44,6 @@ cw_ladder *cw_ladder_create(const cw_operator *generator)
     l->shift = mean * l->step;
     done = done && cw_operator_add(&l->scaled, l->step, &centred);
     cw_operator_free(&centred);
-    l->series = malloc((MAX_ORDER + 1) * n * sizeof *l->series);
-    l->trial = malloc(n * sizeof *l->trial);
     if (done && l->series && l->trial)
         return l;
     cw_ladder_destroy(l);

@@ -16,6 +16,6 @@ typedef struct cw_records {
 
 /* Writes the logarithm of each record's density at these values, which is -infinity for a record
  * that cannot happen. Fails for a detector with more to it than efficiency and dark counts. */
-cw_status cw_log_likelihoods(const cw_experiment *experiment, const cw_assignment *values,
+cw_status cw_log_likelihoods(const cw_experiment *experiment, const cw_assignment *assignments,
                              size_t count, const cw_records *records, const cw_monitor *monitor,
                              double *out, cw_error *err);

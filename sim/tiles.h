@@ -34,9 +34,9 @@ cw_lanes *cw_lanes_allocate(size_t count);
 
 /* From a matrix stored by columns. A column's strength in a tile is the sum of its squares there,
  * each times row_scale[row] / column_scale[column]; with NULL for both, times 1. */
-bool cw_tiles_init(cw_tiles *tiles, size_t n, const cw_complex *matrix, const float *row_scale,
+bool cw_tiles_init(cw_tiles *a, size_t n, const cw_complex *matrix, const float *row_scale,
                    const float *column_scale);
-void cw_tiles_free(cw_tiles *tiles);
+void cw_tiles_free(cw_tiles *a);
 
 /* y = A x, without the terms whose weight times strength is at most `negligible`. */
 void cw_tiles_apply(const cw_tiles *a, cw_vector x, const cw_lanes *weight, float negligible,

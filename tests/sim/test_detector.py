@@ -33,9 +33,9 @@ def test_dead_time_shifts_the_waits(light, more):
     assert stats.kstest(waits, "expon", args=(0.7, 1)).pvalue > CHANCE
 
 
-def test_afterpulses_follow_the_dead_time_and_breed(light):
-    times, _ = light("efficiency=0.001", "afterpulse=0.2", "dead_time=50 ns",
-                     "afterpulse_delay=30 ns")
+def test_afterpulses_follow_the_dead_time_and_breed(simulate):
+    times, _ = simulate(ROOT / "config" / "laser.ini", CLICKS, "rate=1 kHz", "afterpulse=0.2",
+                        "dead_time=50 ns", "afterpulse_delay=30 ns")
     waits = np.diff(times)
     echoes = waits[waits < 0.5]
     assert len(echoes) / CLICKS == pytest.approx(0.2, abs=COUNTING / 2)

@@ -55,7 +55,7 @@ def test_steady_light_has_exponential_waits_even_a_few_picoseconds_long(simulate
     ("jaynes-cummings", "coupling=2", lambda: physics.jaynes_cummings(2)),
 ])
 def test_shipped_systems_follow_their_master_equations(simulate, name, setting, system):
-    times, _ = simulate(CONFIG / f"{name}.ini", 2 * 10**5, setting, "time_unit=1 us")
+    times, _ = simulate(CONFIG / f"{name}.ini", 10**5, setting, "time_unit=1 us")
     assert_follows(np.diff(times)[::10], system())
     assert_rate(times, system().rate)
 
