@@ -37,10 +37,7 @@ static void merge(cw_span span, size_t left, size_t right, cw_span scratch)
     while (left > 0 && right > 0) {
         const int64_t left_ps = span.time_ps[left - 1], right_ps = scratch.time_ps[right - 1];
         const int on_left = span.channel[left - 1], on_right = scratch.channel[right - 1];
-        size_t from_left = left_ps > right_ps;
-        /* Ties are rare, and a branch keeps the channels off the loop's critical path. */
-        if (__builtin_expect_with_probability(left_ps == right_ps, 0, 0.999))
-            from_left = on_left > on_right;
+        const size_t from_left = cw_click_precedes(right_ps, on_right, left_ps, on_left);
         span.time_ps[left + right - 1] = CW_MAX(left_ps, right_ps);
         span.channel[left + right - 1] =
             (int16_t)(on_right + (int)from_left * (on_left - on_right));
