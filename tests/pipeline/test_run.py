@@ -1,9 +1,11 @@
 """From a recording to posteriors: batches, intervals, settings and refusals."""
+import contextlib
 import json
 import os
 import pty
 import re
 import signal
+import socket
 import subprocess
 
 import numpy as np
@@ -162,15 +164,16 @@ def test_a_terminal_gets_a_picture_when_no_output_is_named(atom_library):
     assert b"20000 clicks" in shown and b"posterior" in shown and b"{" not in shown
 
 
-def test_the_demo_needs_nothing_and_finds_the_truth_even_beside_another(lab, tmp_path):
-    demos = [lab.spawn(PROGRAM, "demo", "--speed", 4, cwd=tmp_path) for _ in range(2)]
-    endpoints = {demo.announced("publishing") for demo in demos}
-    assert len(endpoints) == 2
-    receive_until(lab.subscriber(demos[1].announced("publishing"), "posterior"),
-                  lambda message: message["status"] == "ok")
-    for demo in demos:
-        shown = demo.finish()
-        mean, sd = map(float, re.findall(r"delta = (\S+) \+- (\S+)", shown)[-1])
-        truth = float(re.search(r"true value\D+([\d.]*\d)", shown)[1])
-        assert sd < 0.03 and abs(mean - truth) < 4 * sd
+def test_the_demo_needs_nothing_not_even_its_usual_port_and_finds_the_truth(lab, tmp_path):
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError):  # taken already
+            held.enter_context(socket.create_server(("127.0.0.1", 5556)))
+        demo = lab.spawn(PROGRAM, "demo", "--speed", 2, cwd=tmp_path,
+                         env=os.environ | {"TMPDIR": str(tmp_path)})
+        subscriber = lab.subscriber(demo.announced("publishing"), "posterior")
+    receive_until(subscriber, lambda message: message["status"] == "ok")
+    shown = demo.finish()
+    mean, sd = map(float, re.findall(r"delta = (\S+) \+- (\S+)", shown)[-1])
+    truth = float(re.search(r"true value\D+([\d.]*\d)", shown)[1])
+    assert sd < 0.03 and abs(mean - truth) < 4 * sd
     assert not list(tmp_path.iterdir())

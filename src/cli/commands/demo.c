@@ -19,7 +19,7 @@ static const char atom[] = "[model]\nkind = atom\ntime_unit = 400 us\nrabi = 2\n
 static const cli_flag flags[] = {
     {"publish", "ENDPOINT",
      .help = "where to publish; default: port " USUAL_PORT ", or a free one"},
-    {"speed", "max|FACTOR", .help = "run faster or slower than the usual 8 seconds"},
+    {"speed", "max|FACTOR", .help = "run faster or slower than the usual 10 seconds"},
     {"seed", "S", .help = "another run of the same atom"},
     {0},
 };
