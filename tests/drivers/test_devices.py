@@ -85,8 +85,6 @@ def usb(tmp_path):
     """What runs a command with an emulated timetag-fpga plugged in."""
     if not EMULATOR.exists() or not shutil.which("umockdev-wrapper"):
         pytest.skip("umockdev or libusb is not installed")
-    if "CW_SANITIZE:STRING=thread" in (BUILD / "CMakeCache.txt").read_text():
-        pytest.skip("ThreadSanitizer cannot start under umockdev's preloaded library")
     return ["env", "ASAN_OPTIONS=verify_asan_link_order=0", "umockdev-wrapper", EMULATOR, tmp_path]
 
 
