@@ -12,15 +12,20 @@ def main() -> None:
     known = sorted(path.parent.name for path in FOLDER.glob("*/bench.py"))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("topics", nargs="*", help=f"any of {', '.join(known)}; all by default")
-    topics = parser.parse_args().topics or known
+    parser.add_argument("--keep", type=Path, metavar="DIR",
+                        help="keep the libraries there, and use those that it already has")
+    arguments = parser.parse_args()
+    topics = arguments.topics or known
     if unknown := set(topics) - set(known):
         parser.error(f"no benchmark {', '.join(unknown)}; choose from {', '.join(known)}")
 
     print("| work | result | baseline | ratio | target |\n| --- | --- | --- | --- | --- |")
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as temporary:
+        scratch = arguments.keep or Path(temporary)
+        scratch.mkdir(exist_ok=True)
         for topic in topics:
             measure = runpy.run_path(str(FOLDER / topic / "bench.py"))["measure"]
-            for row in measure(Path(scratch)):
+            for row in measure(scratch):
                 print(f"| {row.work} | {row.result} | {row.baseline} | {row.ratio} "
                       f"| {row.target}{VERDICTS[row.met]} |", flush=True)
 

@@ -34,7 +34,8 @@ static cw_status print_json(const cw_library *library, const char *checksum, cw_
         facts->window, "records", (json_int_t)facts->rows, "detectors", facts->chain_bins.detectors,
         "parameters", parameters, "histogram_bins", facts->histogram_bins, "histogram_max",
         facts->histogram_limit_ps * 1e-12 / facts->time_unit_s, "learned_bins",
-        facts->chain_bins.count, "hidden_states", library->model.hidden.p ? CW_STATES : 0, "config",
+        facts->chain_bins.count, "hidden_states",
+        (int)cw_library_model(library, CW_MAX_FILTERS).hidden.states, "config",
         json_text(library->config));
     if (!info)
         return CW_NO_MEMORY(err);
@@ -59,11 +60,14 @@ static void print_text(const cw_library *library, const char *checksum)
            facts->histogram_limit_ps * 1e-12 / facts->time_unit_s);
     printf("learned table  %u bins%s; left-out score %.3f\n", facts->chain_bins.count,
            facts->chain_bins.runs > 1 ? ", given the previous wait" : "",
-           library->chain_calibration.trust->score);
-    if (library->model.hidden.p)
-        printf("hidden states  %d; left-out score %.3f\n", CW_STATES,
-               library->hidden_calibration.trust->score);
-    else
+           library->calibration[0].trust->score);
+    for (size_t i = 0; i < facts->filters; i++)
+        printf("hidden states  %zu; left-out score %.3f\n", library->filter[i].states,
+               library->calibration[1 + i].trust->score);
+    if (facts->filters > 0 && facts->hidden_bins.period_ps > 0)
+        printf("beat found     period %.5g\n",
+               facts->hidden_bins.period_ps * 1e-12 / facts->time_unit_s);
+    if (facts->filters == 0)
         printf("hidden states  none\n");
     printf("\n%s", library->config);
 }

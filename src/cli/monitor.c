@@ -43,7 +43,7 @@ static void draw_bar(double fraction, double elapsed_s, bool terminal)
     char filled[BAR_WIDTH + 1] = "";
     memset(filled, '#', (size_t)(CW_CLAMP(fraction, 0, 1) * BAR_WIDTH));
     const long seconds = (long)(fraction < 1 ? elapsed_s * (1 - fraction) / fraction : elapsed_s);
-    fprintf(stderr, "%s%-12s [%-*s] %3.0f%%  %ld:%02ld %s", terminal ? "\r\033[K" : "", bar.stage,
+    fprintf(stderr, "%s%-10s [%-*s] %3.0f%%  %ld:%02ld %s", terminal ? "\r\033[K" : "", bar.stage,
             BAR_WIDTH, filled, 100 * fraction, seconds / 60, seconds % 60,
             fraction < 1 ? "left" : "taken");
     bar.open = true;

@@ -28,7 +28,7 @@ cw_status cw_options_init(cw_options *options, const cw_library *library, cw_err
     options->epsilon = options->jump_rate_hz = -1;
     options->samples = -1;
     options->seed = 1;
-    options->hidden_states = true;
+    options->filters = CW_MAX_FILTERS;
     options->track_step = CW_CLAMP(library->facts.window / 8, 8, 64);
     for (size_t a = 0; a < CW_MAX_AXES; a++)
         options->drift[a] = -1;
@@ -156,7 +156,10 @@ cw_status cw_options_read(cw_options *options, const cw_library *library, cw_con
     CW_TRY(cw_config_integer(settings, "run", "samples", 1, INT64_MAX, &options->samples, err));
     CW_TRY(cw_config_integer(settings, "run", "seed", 0, INT64_MAX, &options->seed, err));
     CW_TRY(cw_config_integer(settings, "run", "track_step", 1, 1000000, &options->track_step, err));
-    CW_TRY(cw_config_bool(settings, "run", "hidden_states", &options->hidden_states, err));
+    static const char *const state_counts[] = {"off", "8", "16", "on", NULL};
+    int filters = (int)options->filters;
+    CW_TRY(cw_config_choice(settings, "run", "hidden_states", state_counts, &filters, err));
+    options->filters = (size_t)filters;
     CW_TRY(cw_prior_from_config(&options->prior, &library->grid, settings, err));
     CW_TRY(read_entry(options, library, settings, "prior", read_prior, err));
     CW_TRY(read_entry(options, library, settings, "epsilon", read_epsilon, err));

@@ -21,10 +21,10 @@ size_t cw_library_arrays(const cw_library *library, cw_array arrays[CW_MAX_SECTI
         ARRAY("leaf.narrow", narrow, leaves * cw_library_bin_pairs(facts) * CW_LEAF_ROWS * 2),
         ARRAY("leaf.wide", wide, rows * facts->histogram_bins),
         ARRAY("leaf.point", leaf_point, rows),
-        ARRAY("chain", model.chain.log_p, cw_chain_cells(&facts->chain_bins) * points),
-        ARRAY("chain.trust", chain_calibration.trust, 1),
-        ARRAY("chain.point", chain_calibration.point, points),
-        ARRAY("chain.slope", chain_calibration.slope, points * axes),
+        ARRAY("chain", chain.log_p, cw_chain_cells(&facts->chain_bins) * points),
+        ARRAY("chain.trust", calibration[0].trust, 1),
+        ARRAY("chain.point", calibration[0].point, points),
+        ARRAY("chain.slope", calibration[0].slope, points * axes),
         ARRAY("intervals", intervals, points * axes),
         ARRAY("fit.limits", limits, 1),
         ARRAY("fit.expectation", expectation, points),
@@ -33,14 +33,33 @@ size_t cw_library_arrays(const cw_library *library, cw_array arrays[CW_MAX_SECTI
         ARRAY("left_out.point", left_out_point, facts->left_out),
         ARRAY("left_out.waits", left_out_waits, facts->left_out * facts->window),
     };
-    const cw_array with_hidden_states[] = {
-        ARRAY("hidden", model.hidden.p,
-              cw_hidden_tiles(points) * cw_hidden_parameters(&facts->hidden_bins) * CW_LANES),
-        ARRAY("hidden.trust", hidden_calibration.trust, 1),
-        ARRAY("hidden.point", hidden_calibration.point, points),
-        ARRAY("hidden.slope", hidden_calibration.slope, points * axes),
+    const cw_array filters[CW_MAX_FILTERS][4] = {
+        {
+            ARRAY("hidden8", filter[0].p, cw_hidden_size(&library->filter[0])),
+            ARRAY("hidden8.trust", calibration[1].trust, 1),
+            ARRAY("hidden8.point", calibration[1].point, points),
+            ARRAY("hidden8.slope", calibration[1].slope, points * axes),
+        },
+        {
+            ARRAY("hidden16", filter[1].p, cw_hidden_size(&library->filter[1])),
+            ARRAY("hidden16.trust", calibration[2].trust, 1),
+            ARRAY("hidden16.point", calibration[2].point, points),
+            ARRAY("hidden16.slope", calibration[2].slope, points * axes),
+        },
     };
     memcpy(arrays, always, sizeof always);
-    memcpy(arrays + CW_COUNT(always), with_hidden_states, sizeof with_hidden_states);
-    return CW_COUNT(always) + (facts->hidden_bins.count ? CW_COUNT(with_hidden_states) : 0);
+    memcpy(arrays + CW_COUNT(always), filters, sizeof filters);
+    return CW_COUNT(always) + facts->filters * CW_COUNT(filters[0]);
+}
+
+cw_model cw_library_model(const cw_library *library, size_t filters)
+{
+    const size_t used = CW_MIN(filters, library->facts.filters);
+    return (cw_model){library->chain,
+                      used ? library->filter[used - 1] : (cw_hidden_model){.p = NULL}};
+}
+
+const cw_calibration *cw_library_calibration(const cw_library *library, size_t filters)
+{
+    return &library->calibration[CW_MIN(filters, library->facts.filters)];
 }

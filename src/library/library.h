@@ -13,6 +13,9 @@
 #define CW_LIBRARY_VERSION 1
 #define CW_MAX_ROWS 100000000
 
+/* Hidden-state filters: none, one of few states, or that and one of many. */
+#define CW_MAX_FILTERS 2
+
 /* The histogram index: leaves of rows that lie close along the main directions of variation. */
 #define CW_LEAF_ROWS 64
 #define CW_DIRECTIONS 4
@@ -33,6 +36,7 @@ typedef struct cw_library_facts {
     uint32_t connected; /* whether each record of a point carries on from the one before */
     uint32_t histogram_bins;
     uint32_t largest_count; /* in any bin of any row */
+    uint32_t filters, unused;
     cw_bins chain_bins;
     cw_bins hidden_bins; /* zeroed without hidden states */
 } cw_library_facts;
@@ -95,9 +99,10 @@ struct cw_library {
     const uint32_t *leaf_point;  /* [row] */
 
     /* The learned statistics. */
-    cw_model model;
-    cw_calibration chain_calibration, hidden_calibration;
-    const cw_interval_fit *intervals; /* [point][axis] */
+    cw_chain_model chain;
+    cw_hidden_model filter[CW_MAX_FILTERS];
+    cw_calibration calibration[1 + CW_MAX_FILTERS]; /* the chain's, then the filters' */
+    const cw_interval_fit *intervals;               /* [point][axis] */
 
     /* The test of fit. */
     const cw_fit_limits *limits;
@@ -123,6 +128,10 @@ static inline size_t cw_library_bin_pairs(const cw_library_facts *facts)
 {
     return (facts->histogram_bins + 1) / 2;
 }
+
+/* The best model that uses no more than the first `filters` filters, and its calibration. */
+cw_model cw_library_model(const cw_library *library, size_t filters);
+const cw_calibration *cw_library_calibration(const cw_library *library, size_t filters);
 
 /* Whether the file starts as a library does. */
 bool cw_library_probe(const char *path);

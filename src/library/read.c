@@ -93,6 +93,11 @@ cw_status cw_library_view(cw_library *library, const void *bytes, size_t size, c
         return DAMAGED(err, "checksum");
     CW_TRY(read_description(header, library, err));
 
+    const cw_library_facts *facts = &library->facts;
+    const size_t points = library->grid.points;
+    library->chain = (cw_chain_model){facts->chain_bins, points, NULL};
+    library->filter[0] = (cw_hidden_model){facts->hidden_bins, CW_FEW_STATES, points, NULL};
+    library->filter[1] = (cw_hidden_model){facts->hidden_bins, CW_MANY_STATES, points, NULL};
     cw_array arrays[CW_MAX_SECTIONS];
     const size_t count = cw_library_arrays(library, arrays);
     for (size_t i = 0; i < count; i++) {
@@ -102,9 +107,6 @@ cw_status cw_library_view(cw_library *library, const void *bytes, size_t size, c
             return DAMAGED(err, arrays[i].name);
         memcpy((char *)library + arrays[i].member, &found, sizeof found);
     }
-    library->model.chain.bins = library->facts.chain_bins;
-    library->model.hidden.bins = library->facts.hidden_bins;
-    library->model.chain.points = library->model.hidden.points = library->grid.points;
     const char *bad = cw_library_bad_array(library);
     return bad ? DAMAGED(err, bad) : CW_OK;
 }

@@ -33,12 +33,13 @@ const char *cw_library_bad_fact(const cw_library_facts *facts)
     if (!within(facts->time_unit_s, 1e-30, 1e30) || !within(facts->histogram_limit_ps, 1e-30, 1e60))
         return "time unit";
     if (!within((double)facts->rows, 1, CW_MAX_ROWS) || facts->left_out > facts->rows ||
-        !within(facts->window, 1, CW_MAX_WINDOW) ||
+        facts->filters > CW_MAX_FILTERS || !within(facts->window, 1, CW_MAX_WINDOW) ||
         !within(facts->histogram_bins, 1, CW_MAX_HISTOGRAM_BINS))
         return "size";
-    if (!cw_bins_valid(chain) || cw_chain_cells(chain) > CW_CHAIN_MAX_CELLS)
+    if (!cw_bins_valid(chain) || chain->first_folded < chain->count ||
+        cw_chain_cells(chain) > CW_CHAIN_MAX_CELLS)
         return "binning";
-    if (hidden->count &&
+    if (facts->filters > 0 &&
         (!cw_bins_valid(hidden) || hidden->runs == 0 || hidden->detectors != chain->detectors))
         return "binning";
     return NULL;
@@ -80,16 +81,13 @@ static bool calibration_valid(const cw_calibration *calibration, const cw_grid *
 static bool models_valid(const cw_library *library)
 {
     const cw_grid *grid = &library->grid;
-    const cw_model *model = &library->model;
-    bool valid =
-        all_within(model->chain.log_p, cw_chain_cells(&model->chain.bins) * grid->points, -32, 0) &&
-        calibration_valid(&library->chain_calibration, grid);
-    if (valid && model->hidden.p) {
-        const size_t size =
-            cw_hidden_tiles(grid->points) * cw_hidden_parameters(&model->hidden.bins) * CW_LANES;
-        valid = all_within(model->hidden.p, size, CW_HIDDEN_FLOOR, 1) &&
-                calibration_valid(&library->hidden_calibration, grid);
-    }
+    bool valid = all_within(library->chain.log_p,
+                            cw_chain_cells(&library->chain.bins) * grid->points, -32, 0);
+    for (size_t i = 0; valid && i < library->facts.filters; i++)
+        valid = all_within(library->filter[i].p, cw_hidden_size(&library->filter[i]),
+                           CW_HIDDEN_FLOOR, 1);
+    for (size_t i = 0; valid && i <= library->facts.filters; i++)
+        valid = calibration_valid(&library->calibration[i], grid);
     for (size_t i = 0; valid && i < grid->points * grid->axes; i++)
         valid = all_within(library->intervals[i].leak, CW_LEAK_SAMPLES, -1e9f, 1e9f) &&
                 within(library->intervals[i].error, 0, 1);

@@ -16,6 +16,18 @@ static const char *source_key(const char *heading)
     return NULL;
 }
 
+/* A column in which no cell is a number holds remarks. */
+static bool holds_numbers(const cw_table *table, size_t column)
+{
+    for (size_t row = 0; row < table->rows; row++) {
+        const cw_row *cells = &table->row[row];
+        double number;
+        if (column < cells->cells && cw_table_number(table, row, column, &number, NULL) == CW_OK)
+            return true;
+    }
+    return false;
+}
+
 static int ascending(const void *left, const void *right)
 {
     const double a = *(const double *)left, b = *(const double *)right;
@@ -107,7 +119,8 @@ cw_status cw_manifest_read(cw_manifest *manifest, const char *path, cw_error *er
     double *values = calloc(2 * table->rows, sizeof *values);
     cw_status status = manifest->point && values ? CW_OK : CW_NO_MEMORY(err);
     for (size_t column = 0; status == CW_OK && column < table->header.cells; column++)
-        if (column != manifest->file_column && !source_key(table->header.cell[column]))
+        if (column != manifest->file_column && !source_key(table->header.cell[column]) &&
+            holds_numbers(table, column))
             status = add_column(manifest, column, values, err);
     free(values);
     return status == CW_OK ? check_complete(manifest, err) : status;

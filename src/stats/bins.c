@@ -7,16 +7,17 @@
 /* Bins hold equal sums of the square root of the share. That lies halfway between equal counts,
  * which would blur the tails that carry the rate, and equal ratios, which would leave bins empty.
  */
-void cw_bins_choose(cw_bins *bins, const double *share, size_t count, size_t runs, size_t detectors)
+static void divide(cw_bins *bins, const double *share, unsigned first, unsigned end, size_t count,
+                   size_t runs)
 {
     double total_weight = 0, total_share = 0;
-    for (unsigned code = 0; code < CW_WAIT_CODES; code++) {
+    for (unsigned code = first; code < end; code++) {
         total_weight += sqrt(share[code]);
         total_share += share[code];
     }
-    *bins = (cw_bins){.count = 1, .detectors = (uint32_t)detectors, .runs = runs > 0};
+    *bins = (cw_bins){.count = 1, .runs = runs > 0, .first_code = {(uint16_t)first}};
     double weight = 0, below = 0, next_edge = total_weight / (double)count;
-    for (unsigned code = 0; code < CW_WAIT_CODES; code++) {
+    for (unsigned code = first; code < end; code++) {
         if (share[code] > 0 && weight >= next_edge && bins->count < count) {
             if (bins->runs < runs && below * (double)runs >= total_share * bins->runs)
                 bins->runs++;
@@ -27,25 +28,74 @@ void cw_bins_choose(cw_bins *bins, const double *share, size_t count, size_t run
         weight += sqrt(share[code]);
         below += share[code];
     }
+    bins->first_folded = bins->count;
+}
+
+void cw_bins_choose(cw_bins *bins, const double *share, size_t count, size_t runs, size_t detectors)
+{
+    divide(bins, share, 0, CW_WAIT_CODES, count, runs);
+    bins->detectors = (uint32_t)detectors;
+}
+
+/* The wide bins span whole periods, so that every phase is equally open to a wait in them. */
+void cw_bins_fold(cw_bins *bins, const double *share, double period_ps, size_t detectors)
+{
+    enum {
+        FINE_PERIODS = 3,
+        FINE_BINS = 48,
+        FINE_RUNS = 16,
+        WIDE_BINS = 14,
+        WIDE_RUNS = 6,
+        PHASE_RUNS = 4
+    };
+    const unsigned cut = cw_wait_code(cw_wait_pack((float)(FINE_PERIODS * period_ps), 0));
+    cw_bins wide;
+    divide(bins, share, 0, cut, FINE_BINS, FINE_RUNS);
+    divide(&wide, share, cut, CW_WAIT_CODES, WIDE_BINS, WIDE_RUNS);
+    for (size_t i = 0; i < wide.count; i++) {
+        const double periods = rint(cw_code_ps(wide.first_code[i]) / period_ps);
+        const unsigned code = cw_wait_code(cw_wait_pack((float)(periods * period_ps), 0));
+        if (code <= bins->first_code[bins->count - 1] || code >= CW_WAIT_CODES)
+            continue;
+        for (size_t phase = 0; phase < CW_PHASES; phase++) {
+            bins->first_code[bins->count] = (uint16_t)code;
+            bins->run[bins->count++] =
+                (uint8_t)(bins->runs + wide.run[i] * PHASE_RUNS + phase * PHASE_RUNS / CW_PHASES);
+        }
+    }
+    bins->runs += wide.runs * PHASE_RUNS;
+    bins->period_ps = period_ps;
+    bins->detectors = (uint32_t)detectors;
+}
+
+static bool opens_set(const cw_bins *bins, size_t bin)
+{
+    return bin < bins->first_folded || (bin - bins->first_folded) % CW_PHASES == 0;
 }
 
 bool cw_bins_valid(const cw_bins *bins)
 {
-    bool valid = bins->count >= 1 && bins->count <= CW_MAX_BINS && bins->runs <= bins->count &&
+    bool valid = bins->count >= 1 && bins->count <= CW_MAX_BINS && bins->runs <= CW_MAX_BINS &&
                  bins->detectors >= 1 && bins->detectors <= CW_WAIT_DETECTORS &&
+                 bins->first_folded <= bins->count && opens_set(bins, bins->count) &&
+                 (bins->first_folded == bins->count || bins->period_ps >= 1) &&
                  bins->first_code[0] == 0;
     for (size_t i = 0; valid && i < bins->count; i++)
         valid = bins->run[i] < CW_MAX(bins->runs, 1) && bins->first_code[i] < CW_WAIT_CODES &&
-                (i == 0 || bins->first_code[i] > bins->first_code[i - 1]);
+                (i == 0 || bins->first_code[i] >= bins->first_code[i - 1] + opens_set(bins, i));
     return valid;
 }
 
 void cw_sorter_init(cw_sorter *sorter, const cw_bins *bins)
 {
     sorter->bins = bins->count;
-    for (unsigned i = 0; i < bins->count; i++) {
-        const unsigned end = i + 1 < bins->count ? bins->first_code[i + 1] : CW_WAIT_CODES;
-        memset(sorter->bin + bins->first_code[i], (int)i, end - bins->first_code[i]);
+    sorter->first_folded = bins->first_folded;
+    sorter->phases_per_ps = bins->first_folded < bins->count ? CW_PHASES / bins->period_ps : 0;
+    for (unsigned i = bins->count, end = CW_WAIT_CODES; i-- > 0;) {
+        if (opens_set(bins, i)) {
+            memset(sorter->bin + bins->first_code[i], (int)i, end - bins->first_code[i]);
+            end = bins->first_code[i];
+        }
         for (unsigned d = 0; d < bins->detectors; d++)
             sorter->class_of[d * bins->count + i] = (uint16_t)(d * bins->runs + bins->run[i]);
     }

@@ -1,18 +1,24 @@
 /* The bins into which the learned statistics sort waits.
  *
  * A *symbol* is a bin and a detector: detector * count + bin. A *class* is a run of bins and a
- * detector: what a model remembers of a click. */
+ * detector: what a model remembers of a click.
+ *
+ * Some light beats at one period for far longer than bins could resolve: a mechanical oscillator,
+ * or a pulsed drive. Its long waits are *folded*: each wide bin is cut up by the wait's phase. */
 #pragma once
 
 #include "stats/wait.h"
 
 #define CW_MAX_BINS 256
+#define CW_PHASES 8
 
 /* Stored in libraries as it is. */
 typedef struct cw_bins {
+    double period_ps;
+    uint32_t first_folded; /* bins from here on come in sets of CW_PHASES; `count` if none do */
     uint32_t count, detectors;
     uint32_t runs;                    /* 0 where nothing is remembered */
-    uint16_t first_code[CW_MAX_BINS]; /* rising, from 0 */
+    uint16_t first_code[CW_MAX_BINS]; /* from 0; the same throughout a folded set */
     uint8_t run[CW_MAX_BINS];
 } cw_bins;
 
@@ -30,18 +36,31 @@ static inline size_t cw_bins_classes(const cw_bins *bins)
 void cw_bins_choose(cw_bins *bins, const double *share, size_t count, size_t runs,
                     size_t detectors);
 
+/* Fine bins for the first few periods, and folded ones after. */
+void cw_bins_fold(cw_bins *bins, const double *share, double period_ps, size_t detectors);
+
 bool cw_bins_valid(const cw_bins *bins);
 
 /* The same bins, spread out for look-up. */
 typedef struct cw_sorter {
-    unsigned bins;
+    unsigned bins, first_folded;
+    double phases_per_ps;
     uint8_t bin[CW_WAIT_CODES];
     uint16_t class_of[CW_MAX_BINS * CW_WAIT_DETECTORS];
 } cw_sorter;
 
 void cw_sorter_init(cw_sorter *sorter, const cw_bins *bins);
 
+/* For bins that are not folded. */
 static inline unsigned cw_sorter_symbol(const cw_sorter *sorter, cw_wait wait)
 {
     return cw_wait_detector(wait) * sorter->bins + sorter->bin[cw_wait_code(wait)];
+}
+
+static inline unsigned cw_sorter_folded_symbol(const cw_sorter *sorter, cw_wait wait)
+{
+    const double turned = cw_wait_ps(wait) * sorter->phases_per_ps;
+    const unsigned phase = (unsigned)(int64_t)(turned < 0x1p62 ? turned : 0) % CW_PHASES;
+    const unsigned folded = sorter->bin[cw_wait_code(wait)] >= sorter->first_folded;
+    return cw_sorter_symbol(sorter, wait) + folded * phase;
 }

@@ -11,7 +11,7 @@
 #include <stdlib.h>
 
 enum {
-    CHUNK = 256,
+    CHUNK = 2048,
     MANTISSA_BITS = 12
 };
 
@@ -19,7 +19,7 @@ typedef float floats __attribute__((vector_size(4 * CW_LANES), aligned(4), may_a
 typedef uint32_t words __attribute__((vector_size(4 * CW_LANES), aligned(4), may_alias));
 
 typedef struct tile {
-    floats belief[CW_STATES];
+    floats belief[CW_MANY_STATES];
     words exponent; /* of the factor taken out of the belief */
 } tile;
 
@@ -49,7 +49,7 @@ cw_status cw_hidden_create(const cw_hidden_model *model, size_t window, cw_hidde
     hidden->model = *model;
     hidden->window = window;
     hidden->tiles = cw_hidden_tiles(model->points);
-    hidden->parameters = cw_hidden_parameters(&model->bins);
+    hidden->parameters = cw_hidden_parameters(model);
     const size_t lanes = hidden->tiles * CW_LANES;
     hidden->tile = aligned_alloc(sizeof(floats), hidden->tiles * sizeof(tile));
     hidden->levels = aligned_alloc(sizeof(words), (window + 1) * lanes * sizeof(uint32_t));
@@ -85,7 +85,8 @@ void cw_hidden_reset(cw_hidden *hidden)
 {
     const size_t lanes = hidden->tiles * CW_LANES;
     for (size_t t = 0; t < hidden->tiles; t++) {
-        memcpy(hidden->tile[t].belief, parameters_of(hidden, t), sizeof hidden->tile[t].belief);
+        memcpy(hidden->tile[t].belief, parameters_of(hidden, t),
+               hidden->model.states * sizeof(floats));
         hidden->tile[t].exponent = (words){0};
     }
     memset(hidden->levels, 0, (hidden->window + 1) * lanes * sizeof *hidden->levels);
@@ -97,48 +98,61 @@ void cw_hidden_gap(cw_hidden *hidden)
 {
     for (size_t t = 0; t < hidden->tiles; t++) {
         floats *belief = hidden->tile[t].belief, sum = {0};
-        for (size_t s = 0; s < CW_STATES; s++)
+        for (size_t s = 0; s < hidden->model.states; s++)
             sum += belief[s];
-        for (size_t s = 0; s < CW_STATES; s++)
+        for (size_t s = 0; s < hidden->model.states; s++)
             belief[s] = sum * parameters_of(hidden, t)[s];
     }
 }
 
-/* Takes one tile through many clicks, so that its parameters stay in the nearest cache. */
-CW_VECTORISED static void advance(tile *restrict state, const floats *p, const step *steps,
-                                  size_t count, uint32_t *restrict levels,
-                                  int64_t *restrict exponents)
+/* Takes one tile through many clicks, so that its parameters stay in the nearer caches. The next
+ * states are summed eight at a time, which is what the registers hold. */
+static inline __attribute__((always_inline)) void advance(const size_t states, tile *restrict state,
+                                                          const floats *p, const step *steps,
+                                                          size_t count, uint32_t *restrict levels)
 {
-    floats belief[CW_STATES];
-    for (size_t s = 0; s < CW_STATES; s++)
-        belief[s] = state->belief[s];
+    floats *restrict belief = state->belief;
     words exponent = state->exponent;
     for (const step *click = steps; click < steps + count; click++) {
         const floats *emit = p + click->emit, *move = p + click->move;
-        floats next[CW_STATES], sum = belief[0] * emit[0];
-        for (size_t to = 0; to < CW_STATES; to++)
-            next[to] = sum * move[to];
+        floats seen[CW_MANY_STATES], sums[2] = {{0}};
 #pragma GCC unroll 16
-        for (size_t from = 1; from < CW_STATES; from++) {
-            const floats seen = belief[from] * emit[from];
-            sum += seen;
-            for (size_t to = 0; to < CW_STATES; to++)
-                next[to] += seen * move[from * CW_STATES + to];
-        }
-        const words biased = (words)sum >> 23, mantissa = (words)sum & 0x7fffff;
+        for (size_t s = 0; s < states; s++)
+            sums[s % 2] += seen[s] = belief[s] * emit[s];
+        const words sum = (words)(sums[0] + sums[1]), biased = sum >> 23;
         const floats scale = (floats)((254 - biased) << 23);
-        for (size_t s = 0; s < CW_STATES; s++)
-            belief[s] = next[s] * scale;
+        for (size_t first = 0; first < states; first += CW_FEW_STATES) {
+            floats next[CW_FEW_STATES];
+            for (size_t to = 0; to < CW_FEW_STATES; to++)
+                next[to] = seen[0] * move[first + to];
+#pragma GCC unroll 16
+            for (size_t from = 1; from < states; from++)
+                for (size_t to = 0; to < CW_FEW_STATES; to++)
+                    next[to] += seen[from] * move[from * states + first + to];
+            for (size_t to = 0; to < CW_FEW_STATES; to++)
+                belief[first + to] = next[to] * scale;
+        }
         exponent += biased - 127;
         *(words *)(levels + click->level) =
-            exponent << MANTISSA_BITS | mantissa >> (23 - MANTISSA_BITS);
+            exponent << MANTISSA_BITS | (sum & 0x7fffff) >> (23 - MANTISSA_BITS);
     }
-    const words gained = exponent - state->exponent;
-    for (size_t lane = 0; lane < CW_LANES; lane++)
-        exponents[lane] += (int32_t)gained[lane];
     state->exponent = exponent;
-    for (size_t s = 0; s < CW_STATES; s++)
-        state->belief[s] = belief[s];
+}
+
+CW_VECTORISED static void advance_tiles(cw_hidden *hidden, const step *steps, size_t count)
+{
+    for (size_t t = 0; t < hidden->tiles; t++) {
+        tile *state = &hidden->tile[t];
+        uint32_t *levels = hidden->levels + t * CW_LANES;
+        const words before = state->exponent;
+        if (hidden->model.states == CW_FEW_STATES)
+            advance(CW_FEW_STATES, state, parameters_of(hidden, t), steps, count, levels);
+        else
+            advance(CW_MANY_STATES, state, parameters_of(hidden, t), steps, count, levels);
+        const words gained = state->exponent - before;
+        for (size_t lane = 0; lane < CW_LANES; lane++)
+            hidden->exponents[t * CW_LANES + lane] += (int32_t)gained[lane];
+    }
 }
 
 void cw_hidden_push(cw_hidden *hidden, const cw_wait *waits, size_t count)
@@ -147,17 +161,15 @@ void cw_hidden_push(cw_hidden *hidden, const cw_wait *waits, size_t count)
         const size_t chunk = CW_MIN(count - done, CHUNK);
         step steps[CHUNK];
         for (size_t i = 0; i < chunk; i++) {
-            const unsigned symbol = cw_sorter_symbol(&hidden->sorter, waits[done + i]);
+            const unsigned symbol = cw_sorter_folded_symbol(&hidden->sorter, waits[done + i]);
             hidden->newest = hidden->newest == hidden->window ? 0 : hidden->newest + 1;
             steps[i] = (step){
-                cw_hidden_emit_offset(symbol),
-                cw_hidden_move_offset(&hidden->model.bins, hidden->sorter.class_of[symbol]),
+                cw_hidden_emit_offset(&hidden->model, symbol),
+                cw_hidden_move_offset(&hidden->model, hidden->sorter.class_of[symbol]),
                 hidden->newest * hidden->tiles * CW_LANES,
             };
         }
-        for (size_t t = 0; t < hidden->tiles; t++)
-            advance(&hidden->tile[t], parameters_of(hidden, t), steps, chunk,
-                    hidden->levels + t * CW_LANES, hidden->exponents + t * CW_LANES);
+        advance_tiles(hidden, steps, chunk);
     }
 }
 

@@ -6,7 +6,10 @@
 
 #include "stats/chain.h"
 
-#define CW_STATES 8
+/* A model has one of these numbers of states. */
+#define CW_FEW_STATES 8
+#define CW_MANY_STATES 16
+
 #define CW_LANES 8
 
 /* Probabilities lie from this to 1, which keeps the filter clear of subnormal numbers. */
@@ -14,30 +17,37 @@
 
 typedef struct cw_hidden_model {
     cw_bins bins;
-    size_t points;
+    size_t states, points;
     /* [tile][parameter][lane], where a tile is CW_LANES points. The parameters of a point are
      * start[state], emit[symbol][state], then move[class][from][to]. */
     const float *p;
 } cw_hidden_model;
 
-static inline size_t cw_hidden_emit_offset(size_t symbol)
+static inline size_t cw_hidden_emit_offset(const cw_hidden_model *model, size_t symbol)
 {
-    return (1 + symbol) * CW_STATES;
+    return (1 + symbol) * model->states;
 }
 
-static inline size_t cw_hidden_move_offset(const cw_bins *bins, size_t click_class)
+static inline size_t cw_hidden_move_offset(const cw_hidden_model *model, size_t click_class)
 {
-    return cw_hidden_emit_offset(cw_bins_symbols(bins)) + click_class * CW_STATES * CW_STATES;
+    return cw_hidden_emit_offset(model,
+                                 cw_bins_symbols(&model->bins) + click_class * model->states);
 }
 
-static inline size_t cw_hidden_parameters(const cw_bins *bins)
+static inline size_t cw_hidden_parameters(const cw_hidden_model *model)
 {
-    return cw_hidden_move_offset(bins, cw_bins_classes(bins));
+    return cw_hidden_move_offset(model, cw_bins_classes(&model->bins));
 }
 
 static inline size_t cw_hidden_tiles(size_t points)
 {
     return (points + CW_LANES - 1) / CW_LANES;
+}
+
+/* The number of floats in `p`. */
+static inline size_t cw_hidden_size(const cw_hidden_model *model)
+{
+    return cw_hidden_tiles(model->points) * cw_hidden_parameters(model) * CW_LANES;
 }
 
 /* Where cw_hidden_model.p keeps a point's parameter, among `parameters` for each. */

@@ -9,7 +9,7 @@ static const cli_flag flags[] = {
     {"time-unit", "TIME", .help = "of waiting-time tables and of --epsilon; 1 s by default"},
     {"histogram-max", "TIME", .help = "where the paper's histogram ends"},
     {"histogram-bins", "N", .help = "its bins; 16 by default"},
-    {"hidden-states", "WHEN", .help = "auto (the default), on or off"},
+    {"hidden-states", "WHEN", .help = "auto (the default), on, off, or 8 for at most that many"},
     {0},
 };
 

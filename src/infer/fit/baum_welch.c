@@ -7,128 +7,159 @@
 #include <stdlib.h>
 
 enum {
-    ABREAST = 4
+    ABREAST = 4,
+    MAX_VECTORS = CW_MANY_STATES / CW_LANES
 };
 
-typedef float states __attribute__((vector_size(4 * CW_STATES), aligned(4), may_alias));
+#define INLINE static inline __attribute__((always_inline))
+
+typedef float floats __attribute__((vector_size(4 * CW_LANES), aligned(4), may_alias));
 
 typedef struct click {
-    float seen[CW_STATES]; /* the state before it, given the clicks up to and with it */
-    float scale;           /* 1 / its probability */
-    uint16_t emit, move;   /* offsets among the parameters, in whole vectors */
+    float scale;         /* 1 / its probability */
+    uint16_t emit, move; /* offsets among the parameters, in vectors */
 } click;
 
 typedef struct pass {
-    const states *p, *turned; /* the parameters, and the same with each move transposed */
-    states *counts;
+    const floats *p, *turned; /* the parameters, and the same with each move transposed */
+    floats *counts;
     click *clicks; /* [step][piece] */
+    floats *seen;  /* [step][piece][vector]: the state before a click, given that click too */
     size_t length, pieces;
 } pass;
 
-/* Adds up the rows of a matrix, with weights. */
-static inline void mix(const float *weights, const states *rows, states *out)
+/* Adds up the rows of a matrix, with weights. A row is `vectors` long. */
+INLINE void mix(const size_t vectors, const floats *weights, const floats *rows, floats *out)
 {
-    states even = weights[0] * rows[0], odd = weights[1] * rows[1];
-    for (size_t s = 2; s < CW_STATES; s += 2) {
-        even += weights[s] * rows[s];
-        odd += weights[s + 1] * rows[s + 1];
-    }
-    *out = even + odd;
+    const float *weight = (const float *)weights;
+    floats sums[MAX_VECTORS][2] = {{{0}}};
+#pragma GCC unroll 16
+    for (size_t s = 0; s < vectors * CW_LANES; s++)
+        for (size_t v = 0; v < vectors; v++)
+            sums[v][s % 2] += weight[s] * rows[s * vectors + v];
+    for (size_t v = 0; v < vectors; v++)
+        out[v] = sums[v][0] + sums[v][1];
 }
 
-CW_VECTORISED static void forward(const pass *w)
+INLINE void forward(const size_t vectors, const pass *w)
 {
-    states belief[ABREAST];
+    floats belief[ABREAST][MAX_VECTORS];
     for (size_t k = 0; k < w->pieces; k++)
-        belief[k] = w->p[0];
-    for (size_t t = 0; t < w->length; t++) {
+        for (size_t v = 0; v < vectors; v++)
+            belief[k][v] = w->p[v];
+    for (size_t t = 0; t < w->length * ABREAST; t += ABREAST) {
         for (size_t k = 0; k < w->pieces; k++) {
-            click *c = &w->clicks[t * ABREAST + k];
-            const states joint = belief[k] * w->p[c->emit];
-            float sum = 0;
-#pragma omp simd reduction(+ : sum)
-            for (size_t s = 0; s < CW_STATES; s++)
-                sum += joint[s];
-            c->scale = 1 / sum;
-            *(states *)c->seen = joint * c->scale;
+            click *c = &w->clicks[t + k];
+            floats joint[MAX_VECTORS], sum = {0};
+            for (size_t v = 0; v < vectors; v++)
+                sum += joint[v] = belief[k][v] * w->p[c->emit + v];
+            sum += __builtin_shufflevector(sum, sum, 4, 5, 6, 7, 0, 1, 2, 3);
+            sum += __builtin_shufflevector(sum, sum, 2, 3, 0, 1, 6, 7, 4, 5);
+            const float scale = c->scale = 1 / (sum[0] + sum[1]);
+            for (size_t v = 0; v < vectors; v++)
+                w->seen[(t + k) * vectors + v] = joint[v] * scale;
         }
-        for (size_t k = 0; k < w->pieces; k++) {
-            const click *c = &w->clicks[t * ABREAST + k];
-            mix(c->seen, w->p + c->move, &belief[k]);
-        }
+        for (size_t k = 0; k < w->pieces; k++)
+            mix(vectors, w->seen + (t + k) * vectors, w->p + w->clicks[t + k].move, belief[k]);
     }
 }
 
 /* Leaves the counts of the moves still to be multiplied by their probabilities. */
-CW_VECTORISED static void backward(const pass *w)
+INLINE void backward(const size_t vectors, const pass *w)
 {
-    float future[ABREAST][CW_STATES];
+    floats future[ABREAST][MAX_VECTORS], *const counts = w->counts;
     for (size_t k = 0; k < ABREAST; k++)
-        for (size_t s = 0; s < CW_STATES; s++)
-            future[k][s] = 1;
+        for (size_t v = 0; v < vectors; v++)
+            future[k][v] = (floats){0} + 1;
     for (size_t t = w->length; t-- > 0;) {
         for (size_t k = 0; k < w->pieces; k++) {
-            const click *c = &w->clicks[t * ABREAST + k];
-            const states after = *(states *)future[k];
-            states before;
-            mix(future[k], w->turned + c->move, &before);
-            for (size_t s = 0; s < CW_STATES; s++)
-                w->counts[c->move + s] += c->seen[s] * after;
-            w->counts[c->emit] += *(const states *)c->seen * before;
-            *(states *)future[k] = w->p[c->emit] * before * c->scale;
+            const click c = w->clicks[t * ABREAST + k];
+            const floats *seen = w->seen + (t * ABREAST + k) * vectors;
+            floats after[MAX_VECTORS], before[MAX_VECTORS];
+            mix(vectors, future[k], w->turned + c.move, before);
+            for (size_t v = 0; v < vectors; v++) {
+                after[v] = future[k][v];
+                future[k][v] = w->p[c.emit + v] * before[v] * c.scale;
+                counts[c.emit + v] += seen[v] * before[v];
+            }
+#pragma GCC unroll 16
+            for (size_t s = 0; s < vectors * CW_LANES; s++) {
+                const float from = ((const float *)seen)[s];
+                for (size_t v = 0; v < vectors; v++)
+                    counts[c.move + s * vectors + v] += from * after[v];
+            }
         }
     }
     for (size_t k = 0; k < w->pieces; k++)
-        w->counts[0] += w->p[0] * *(states *)future[k];
+        for (size_t v = 0; v < vectors; v++)
+            counts[v] += w->p[v] * future[k][v];
 }
 
-static void lay_out(const pass *w, const cw_bins *bins, const cw_sorter *sorter,
-                    const cw_wait *waits)
+CW_VECTORISED static void both_ways(const pass *w, size_t states)
 {
+    if (states == CW_FEW_STATES) {
+        forward(CW_FEW_STATES / CW_LANES, w);
+        backward(CW_FEW_STATES / CW_LANES, w);
+    } else {
+        forward(MAX_VECTORS, w);
+        backward(MAX_VECTORS, w);
+    }
+}
+
+static void lay_out(const pass *w, const cw_training *training, const cw_wait *waits)
+{
+    const cw_hidden_model *shape = training->shape;
     for (size_t k = 0; k < w->pieces; k++) {
         for (size_t t = 0; t < w->length; t++) {
-            const unsigned symbol = cw_sorter_symbol(sorter, waits[k * w->length + t]);
+            const unsigned symbol =
+                cw_sorter_folded_symbol(training->sorter, waits[k * w->length + t]);
             click *c = &w->clicks[t * ABREAST + k];
-            c->emit = (uint16_t)(cw_hidden_emit_offset(symbol) / CW_STATES);
-            c->move = (uint16_t)(cw_hidden_move_offset(bins, sorter->class_of[symbol]) / CW_STATES);
+            c->emit = (uint16_t)(cw_hidden_emit_offset(shape, symbol) / CW_LANES);
+            c->move = (uint16_t)(cw_hidden_move_offset(shape, training->sorter->class_of[symbol]) /
+                                 CW_LANES);
         }
     }
 }
 
-cw_status cw_expected_counts(const cw_bins *bins, const cw_sorter *sorter, const float *p,
-                             const cw_wait *waits, size_t count, size_t length, bool connected,
-                             float *counts, cw_error *err)
+cw_status cw_expected_counts(const cw_training *training, const float *p, const cw_wait *waits,
+                             size_t count, float *counts, cw_error *err)
 {
-    const size_t parameters = cw_hidden_parameters(bins), moves = cw_hidden_move_offset(bins, 0);
-    float *turned = calloc(parameters, sizeof *turned);
-    click *clicks = calloc(length * ABREAST, sizeof *clicks);
-    if (!turned || !clicks) {
-        free(turned);
-        free(clicks);
+    const size_t states = training->shape->states, steps = training->length * ABREAST;
+    const size_t parameters = cw_hidden_parameters(training->shape);
+    const size_t moves = cw_hidden_move_offset(training->shape, 0);
+    /* One aligned block, since vectors that straddle cache lines would halve the speed. */
+    float *own = aligned_alloc(sizeof(floats), (3 * parameters + steps * states) * sizeof(float) +
+                                                   steps * sizeof(click));
+    if (!own)
         return CW_NO_MEMORY(err);
-    }
-    for (size_t m = moves; m < parameters; m += (size_t)CW_STATES * CW_STATES)
-        for (size_t from = 0; from < CW_STATES; from++)
-            for (size_t to = 0; to < CW_STATES; to++)
-                turned[m + to * CW_STATES + from] = p[m + from * CW_STATES + to];
-    memset(counts, 0, parameters * sizeof *counts);
+    float *turned = own + parameters, *sums = turned + parameters, *seen = sums + parameters;
+    memcpy(own, p, parameters * sizeof *p);
+    memset(sums, 0, parameters * sizeof *sums);
+    for (size_t m = moves; m < parameters; m += states * states)
+        for (size_t from = 0; from < states; from++)
+            for (size_t to = 0; to < states; to++)
+                turned[m + to * states + from] = p[m + from * states + to];
 
-    pass w = {(const states *)p, (const states *)turned, (states *)counts, clicks, 0, 0};
+    pass w = {(floats *)own,
+              (floats *)turned,
+              (floats *)sums,
+              (click *)(seen + steps * states),
+              (floats *)seen,
+              0,
+              0};
     for (size_t done = 0; done < count; done += w.pieces * w.length) {
-        w.length = CW_MIN(length, count - done);
+        w.length = CW_MIN(training->length, count - done);
         w.pieces = CW_MIN((count - done) / w.length, ABREAST);
-        lay_out(&w, bins, sorter, waits + done);
-        forward(&w);
-        backward(&w);
+        lay_out(&w, training, waits + done);
+        both_ways(&w, states);
     }
-    for (size_t m = moves; m < parameters; m++)
-        counts[m] *= p[m];
-    if (connected) {
-        memset(counts, 0, CW_STATES * sizeof *counts);
-        for (size_t e = CW_STATES; e < moves; e++)
-            counts[e % CW_STATES] += counts[e];
+    for (size_t i = 0; i < parameters; i++)
+        counts[i] = i < moves ? sums[i] : sums[i] * p[i];
+    for (size_t s = 0; training->connected && s < states; s++) {
+        counts[s] = 0;
+        for (size_t emit = states + s; emit < moves; emit += states)
+            counts[s] += counts[emit];
     }
-    free(turned);
-    free(clicks);
+    free(own);
     return CW_OK;
 }

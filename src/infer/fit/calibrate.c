@@ -4,7 +4,6 @@
 #include "core/util.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 /* One point's variance is known to a tenth or so, so it is pooled with this many on each side. */
@@ -85,13 +84,6 @@ static void settle_point(const probing *all, size_t point, double freedom, cw_po
             (cw_slope){(float)CW_CLAMP(tilt, -1e37, 1e37), (float)CW_CLAMP(information, 0, 1e37)};
     }
     *trust = (cw_point_trust){(float)spread, (float)(records * shop->window)};
-    if (getenv("CW_DEBUG2"))
-        fprintf(stderr,
-                "pt %zu spread %.2f worth %.0f J1 %.3g J %.3g H %.3g tilt/sd %.2f err %.2g\n",
-                point, spread, trust->worth, all->results[point * axes].window_variance,
-                all->results[point * axes].variance, all->results[point * axes].curvature,
-                slopes[0].tilt / sqrt(all->results[point * axes].variance / trust->worth),
-                shop->library.intervals[point * axes].error * trust->worth);
 }
 
 /* On a coarse grid every window finds the true point, so the score cannot tell the spread. */
@@ -127,8 +119,6 @@ cw_status cw_fit_calibrate(cw_workshop *shop, const cw_model *model, cw_trust *t
     CW_TRY(status);
     for (size_t p = 0; p < grid->points; p++)
         settle_point(&all, p, trust->freedom, &points[p], &slopes[p * grid->axes]);
-    if (getenv("CW_DEBUG"))
-        fprintf(stderr, "window spread %.3f\n", window_spread(&all));
     trust->window_spread = fmax(trust->window_spread, window_spread(&all));
     *out = (cw_calibration){trust, points, slopes};
     return CW_OK;

@@ -1,10 +1,9 @@
 /* Fitting the chain: count, smooth, normalise; and choose its bins by the left-out score. */
-#include "infer/fit/workshop.h"
+#include "infer/fit/smooth.h"
 
 #include "core/util.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 enum {
@@ -75,8 +74,9 @@ static cw_status fit(candidate *c, const cw_smoother *smoother, cw_error *err)
     if (!c->counts || !c->waits || !c->log_p)
         return CW_NO_MEMORY(err);
     CW_TRY(cw_workshop_each_point(shop, NULL, count_point, c, err));
-    CW_TRY(cw_smooth(smoother, c->counts, cw_chain_cells(&c->model.bins), c->waits, 1,
-                     &c->trust.freedom, err));
+    const cw_counts counts = {c->counts, cw_chain_cells(&c->model.bins), c->waits,
+                              .expected = false};
+    CW_TRY(cw_smooth(smoother, &counts, &c->trust.freedom, err));
     CW_TRY(cw_workshop_each_point(shop, NULL, take_logarithms, c, err));
     c->model.log_p = c->log_p;
     return cw_fit_judge(shop, &(cw_model){.chain = c->model}, &c->trust, err);
@@ -99,9 +99,6 @@ static cw_status challenge(candidate *best, const cw_smoother *smoother, size_t 
     const cw_status status = fit(&rival, smoother, err);
     free(rival.counts);
     free(rival.waits);
-    if (getenv("CW_DEBUG"))
-        fprintf(stderr, "chain %zu %zu: %.4f T %.2f F %.1f\n", bins, runs, rival.trust.score,
-                rival.trust.window_spread, rival.trust.freedom);
     const bool wins =
         status == CW_OK && (!best->log_p || rival.trust.score > best->trust.score + MARGIN);
     free(wins ? best->log_p : rival.log_p);
@@ -139,7 +136,7 @@ cw_status cw_fit_chain(cw_workshop *shop, const cw_smoother *smoother, cw_trust 
     float *kept = status == CW_OK ? cw_workshop_keep(shop, entries, sizeof *kept) : NULL;
     if (kept && best.log_p) {
         best.model.log_p = memcpy(kept, best.log_p, entries * sizeof *kept);
-        shop->library.model.chain = best.model;
+        shop->library.chain = best.model;
         shop->library.facts.chain_bins = best.model.bins;
         *trust = best.trust;
     } else if (status == CW_OK) {

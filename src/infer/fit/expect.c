@@ -53,7 +53,7 @@ static cw_status describe_point(void *user, size_t point, cw_error *err)
 {
     (void)err;
     const expecting *all = user;
-    const cw_chain_model *chain = &all->shop->library.model.chain;
+    const cw_chain_model *chain = &all->shop->library.chain;
     const size_t symbols = cw_bins_symbols(&chain->bins), bins = chain->bins.count;
     cw_expectation *expectation = &all->expectation[point];
     double sum = 0, mean_ps = 0, by_detector[CW_WAIT_DETECTORS] = {0};
@@ -123,7 +123,7 @@ static cw_status set_limits(cw_workshop *shop, cw_fit_limits *limits, cw_error *
     if (!distance || !options)
         return CW_NO_MEMORY(err);
     double *rival = distance + count;
-    options->hidden_states = true;
+    options->filters = CW_MAX_FILTERS;
     void *method = NULL;
     const cw_status status = cw_method_learned.create(library, options, &method, err);
     for (size_t i = 0; status == CW_OK && i < count; i++) {

@@ -1,29 +1,66 @@
-#include "infer/fit/workshop.h"
+#include "infer/fit/smooth.h"
 
 #include <stdlib.h>
 
-/* Hidden states cost a hundred times more for each click, so they must raise the score by this. */
-static const double HIDDEN_MARGIN = 0.02;
+/* What each filter must add to the score to be worth its cost for every click, and the largest
+ * grid that it is fitted on. */
+static const struct {
+    size_t states;
+    double margin;
+    size_t max_points;
+} filters[CW_MAX_FILTERS] = {{CW_FEW_STATES, 0.02, 5000}, {CW_MANY_STATES, 0.005, 512}};
 
-/* The filter keeps a number for each grid point and each wait of the window. */
+/* A filter keeps a number for each grid point and each wait of the window. */
 enum {
-    MAX_HIDDEN_POINTS = 10000,
-    MAX_HIDDEN_LEVELS = 4000000
+    MAX_LEVELS = 2000000
 };
 
 static cw_status wants_hidden_states(const cw_workshop *shop, bool *wanted, cw_error *err)
 {
     const cw_hidden_choice choice = shop->input->settings.hidden;
     *wanted = choice == CW_HIDDEN_ON;
-    if (choice == CW_HIDDEN_AUTO)
+    if (choice == CW_HIDDEN_AUTO || choice == CW_HIDDEN_FEW)
         CW_TRY(cw_fit_finds_memory(shop, wanted, err));
     if (*wanted &&
-        (shop->points > MAX_HIDDEN_POINTS || shop->points * shop->window > MAX_HIDDEN_LEVELS)) {
-        cw_warn(
-            shop->input->workers.monitor,
-            "going without hidden states, which need at most %d grid points and %d points x window",
-            MAX_HIDDEN_POINTS, MAX_HIDDEN_LEVELS);
+        (shop->points > filters[0].max_points || shop->points * shop->window > MAX_LEVELS)) {
+        cw_warn(shop->input->workers.monitor,
+                "going without hidden states, which need at most %zu grid points and %d points x "
+                "window",
+                filters[0].max_points, MAX_LEVELS);
         *wanted = false;
+    }
+    return CW_OK;
+}
+
+/* Adds one filter after another, for as long as the left-out records show that it pays. */
+static cw_status add_filters(cw_workshop *shop, const cw_smoother *smoother, cw_trust *trust,
+                             cw_error *err)
+{
+    cw_library *library = &shop->library;
+    const cw_hidden_choice choice = shop->input->settings.hidden;
+    double period_ps;
+    CW_TRY(cw_fit_finds_beat(shop, &period_ps, err));
+    cw_bins bins;
+    if (period_ps > 0)
+        cw_bins_fold(&bins, shop->share, period_ps, shop->detectors);
+    else
+        cw_bins_choose(&bins, shop->share, 96, 24, shop->detectors);
+
+    for (size_t i = 0; i < (choice == CW_HIDDEN_FEW ? 1 : CW_MAX_FILTERS) &&
+                       shop->points <= filters[i].max_points;
+         i++) {
+        cw_hidden_model *filter = &library->filter[i];
+        *filter = (cw_hidden_model){bins, filters[i].states, shop->points, NULL};
+        CW_TRY(
+            cw_fit_hidden(shop, smoother, i > 0 ? filter - 1 : NULL, filter, &trust[i + 1], err));
+        const cw_model model = {library->chain, *filter};
+        CW_TRY(cw_fit_judge(shop, &model, &trust[i + 1], err));
+        const bool forced = i == 0 && choice == CW_HIDDEN_ON;
+        if (!forced && trust[i + 1].score < trust[i].score + filters[i].margin)
+            break;
+        library->facts.hidden_bins = bins;
+        library->facts.filters++;
+        CW_TRY(cw_fit_calibrate(shop, &model, &trust[i + 1], &library->calibration[i + 1], err));
     }
     return CW_OK;
 }
@@ -31,27 +68,18 @@ static cw_status wants_hidden_states(const cw_workshop *shop, bool *wanted, cw_e
 static cw_status learn(cw_workshop *shop, cw_error *err)
 {
     cw_library *library = &shop->library;
-    cw_trust *trust = cw_workshop_keep(shop, 2, sizeof *trust);
+    cw_trust *trust = cw_workshop_keep(shop, 1 + CW_MAX_FILTERS, sizeof *trust);
     if (!trust)
         return CW_NO_MEMORY(err);
     cw_smoother *smoother;
     CW_TRY(cw_smoother_create(shop, &smoother, err));
-    CW_TRY(cw_fit_chain(shop, smoother, &trust[0], err));
+    CW_TRY(cw_fit_chain(shop, smoother, trust, err));
     CW_TRY(cw_fit_intervals(shop, err));
-    CW_TRY(cw_fit_calibrate(shop, &library->model, &trust[0], &library->chain_calibration, err));
-
+    CW_TRY(cw_fit_calibrate(shop, &(cw_model){.chain = library->chain}, trust, library->calibration,
+                            err));
     bool wanted;
     CW_TRY(wants_hidden_states(shop, &wanted, err));
-    if (!wanted)
-        return CW_OK;
-    cw_hidden_model hidden;
-    CW_TRY(cw_fit_hidden(shop, smoother, &hidden, &trust[1], err));
-    if (shop->input->settings.hidden == CW_HIDDEN_AUTO &&
-        trust[1].score < trust[0].score + HIDDEN_MARGIN)
-        return CW_OK;
-    library->model.hidden = hidden;
-    library->facts.hidden_bins = hidden.bins;
-    return cw_fit_calibrate(shop, &library->model, &trust[1], &library->hidden_calibration, err);
+    return wanted ? add_filters(shop, smoother, trust, err) : CW_OK;
 }
 
 static cw_status assemble(cw_workshop *shop, const char *path, cw_error *err)

@@ -12,7 +12,9 @@
 typedef enum cw_hidden_choice {
     CW_HIDDEN_AUTO,
     CW_HIDDEN_OFF,
-    CW_HIDDEN_ON
+    CW_HIDDEN_ON,  /* keep the smaller filter even where it does not pay */
+    CW_HIDDEN_FEW, /* never fit the larger one */
+
 } cw_hidden_choice;
 
 typedef struct cw_fit_settings {

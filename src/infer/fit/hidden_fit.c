@@ -3,82 +3,121 @@
  * Every point starts from the same guess, and the expected counts are smoothed over the grid in
  * every round. So a state means the same thing at neighbouring points, and each point learns from
  * its neighbours' records. Early rounds use few records, since they only have to find the way. */
-#include "infer/fit/workshop.h"
+#include "infer/fit/smooth.h"
 
 #include "core/random.h"
 #include "core/util.h"
 #include "infer/fit/baum_welch.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 
-static double knob(const char *name, double fallback)
-{
-    return getenv(name) ? atof(getenv(name)) : fallback;
-}
-
 enum {
-    PIECE_WAITS = 640
+    PIECE_WAITS = 640,
+    LEAST_WAITS = 4000
 };
 
 typedef struct stage {
     size_t rounds;
     size_t parts; /* each round reads one part in so many of the records */
-    double momentum;
+    float momentum;
 } stage;
+
+static const stage from_scratch[] = {{10, 16, 0},  {60, 16, 0.8f}, {30, 4, 0.9f},
+                                     {4, 1, 0.7f}, {2, 1, 0},      {0}};
+static const stage from_parent[] = {{4, 8, 0},    {20, 8, 0.85f}, {32, 4, 0.9f},
+                                    {4, 1, 0.7f}, {2, 1, 0},      {0}};
 
 typedef struct fitting {
     const cw_workshop *shop;
-    cw_bins bins;
+    const cw_hidden_model *shape;
     cw_sorter sorter;
-    size_t parameters;
+    size_t states, parameters;
     float *p, *earlier, *counts; /* [point][parameter] */
     double *waits;               /* [point], behind the counts */
-    const stage *stage;
+    stage stage;
     size_t round;
 } fitting;
 
-static void normalise_run(float *values, size_t count, size_t stride)
+static inline void normalise_run(float *values, size_t count, size_t stride)
 {
     float total = 0;
+#pragma omp simd reduction(+ : total)
     for (size_t i = 0; i < count; i++)
         total += values[i * stride];
+    const float scale = 1 / total;
     for (size_t i = 0; i < count; i++)
-        values[i * stride] = CW_CLAMP(values[i * stride] / total, CW_HIDDEN_FLOOR, 1);
+        values[i * stride] = CW_CLAMP(values[i * stride] * scale, CW_HIDDEN_FLOOR, 1);
 }
 
-static void normalise(const fitting *f, float *p)
+CW_VECTORISED static void normalise(const fitting *f, float *p)
 {
-    normalise_run(p, CW_STATES, 1);
-    for (size_t s = 0; s < CW_STATES; s++)
-        normalise_run(p + cw_hidden_emit_offset(0) + s, cw_bins_symbols(&f->bins), CW_STATES);
-    for (size_t row = cw_hidden_move_offset(&f->bins, 0); row < f->parameters; row += CW_STATES)
-        normalise_run(p + row, CW_STATES, 1);
+    normalise_run(p, f->states, 1);
+    for (size_t s = 0; s < f->states; s++)
+        normalise_run(p + cw_hidden_emit_offset(f->shape, 0) + s, cw_bins_symbols(&f->shape->bins),
+                      f->states);
+    for (size_t row = cw_hidden_move_offset(f->shape, 0); row < f->parameters; row += f->states)
+        normalise_run(p + row, f->states, 1);
 }
 
-/* States run from bright to dim, and tend to stay. A little noise lets them find other roles. */
+/* States run from bright to dim, and lean towards staying. */
 static void first_guess(const fitting *f, float *p)
 {
+    const cw_bins *bins = &f->shape->bins;
     double share[CW_MAX_BINS] = {0}, below = 0;
     for (unsigned code = 0; code < CW_WAIT_CODES; code++)
         share[f->sorter.bin[code]] += f->shop->share[code];
-    for (size_t bin = 0; bin < f->bins.count; below += share[bin++])
-        for (size_t d = 0; d < f->bins.detectors; d++)
-            for (size_t s = 0; s < CW_STATES; s++)
-                p[cw_hidden_emit_offset(d * f->bins.count + bin) + s] =
-                    (float)(share[bin] * exp(knob("TILT", 6) * ((double)s / (CW_STATES - 1) - 0.5) *
-                                             (below - 0.5)));
-    cw_random random = cw_random_seed((uint64_t)knob("SEED", 0), 0);
-    float *move = p + cw_hidden_move_offset(&f->bins, 0);
-    for (size_t c = 0; c < cw_bins_classes(&f->bins); c++)
-        for (int from = 0; from < CW_STATES; from++)
-            for (int to = 0; to < CW_STATES; to++)
-                *move++ = (float)(exp(-knob("STICK", 1) * abs(from - to) +
-                                      knob("JITTER", 1) * cw_random_uniform(&random)));
-    for (size_t s = 0; s < CW_STATES; s++)
+    for (size_t bin = 0; bin < bins->count; below += share[bin++]) {
+        const size_t set = f->sorter.bin[bins->first_code[bin]];
+        const double own = share[set] / (bin < bins->first_folded ? 1 : CW_PHASES);
+        for (size_t d = 0; d < bins->detectors; d++)
+            for (size_t s = 0; s < f->states; s++)
+                p[cw_hidden_emit_offset(f->shape, d * bins->count + bin) + s] =
+                    (float)(own *
+                            exp(12 * ((double)s / (double)(f->states - 1) - 0.5) * (below - 0.5)));
+    }
+    const size_t moves = cw_hidden_move_offset(f->shape, 0);
+    for (size_t i = 0; moves + i < f->parameters; i++)
+        p[moves + i] =
+            expf(-0.3f * fabsf((float)((int)(i / f->states % f->states) - (int)(i % f->states))));
+    for (size_t s = 0; s < f->states; s++)
         p[s] = 1;
+}
+
+/* Each of the parent's states becomes a brighter and a dimmer one. */
+static void split_states(const fitting *f, const cw_hidden_model *parent, size_t point, float *p)
+{
+    const cw_bins *bins = &parent->bins;
+    const size_t theirs = cw_hidden_parameters(parent), moves = cw_hidden_move_offset(f->shape, 0);
+    for (size_t i = 0; i < f->parameters; i++) {
+        const size_t row = (i - CW_MIN(i, moves)) / f->states;
+        const size_t source =
+            i < moves ? i / 2 : moves / 2 + row / 2 * parent->states + i % f->states / 2;
+        p[i] = parent->p[cw_hidden_index(theirs, point, source)];
+    }
+    const double median = cw_workshop_quantile(f->shop, 0.5);
+    for (size_t symbol = 0; symbol < cw_bins_symbols(bins); symbol++) {
+        const double octaves = (bins->first_code[symbol % bins->count] - median) / 128;
+        for (size_t s = 0; s < f->states; s++)
+            p[cw_hidden_emit_offset(f->shape, symbol) + s] *=
+                (float)exp((s % 2 ? 0.15 : -0.15) * CW_CLAMP(octaves, -3, 3));
+    }
+}
+
+/* Noise in the moves, the same at every point, lets states that start alike find their own roles.
+ */
+static void start_point(const fitting *f, const cw_hidden_model *parent, size_t point)
+{
+    float *p = f->p + point * f->parameters;
+    if (parent)
+        split_states(f, parent, point, p);
+    else
+        first_guess(f, p);
+    cw_random random = cw_random_seed(0, 0);
+    for (size_t i = cw_hidden_move_offset(f->shape, 0); i < f->parameters; i++)
+        p[i] *= expf((float)((parent ? 1.5 : 3) * cw_random_uniform(&random)));
     normalise(f, p);
+    memcpy(f->earlier + point * f->parameters, p, f->parameters * sizeof *p);
 }
 
 static cw_status expect(void *user, size_t point, cw_error *err)
@@ -86,97 +125,115 @@ static cw_status expect(void *user, size_t point, cw_error *err)
     const fitting *f = user;
     const cw_workshop *shop = f->shop;
     const bool connected = shop->input->connected;
+    const cw_training training = {f->shape, &f->sorter, connected ? PIECE_WAITS : shop->window,
+                                  connected};
     const size_t fitted = cw_workshop_fitted(shop, point);
-    const size_t parts = CW_CLAMP(fitted * shop->window / 4000, 1, CW_MIN(f->stage->parts, fitted));
+    const size_t parts =
+        CW_CLAMP(fitted * shop->window / LEAST_WAITS, 1, CW_MIN(f->stage.parts, fitted));
     const size_t records = fitted / parts, count = records * shop->window;
     cw_wait *waits;
     cw_status status =
         cw_workshop_load(shop, point, f->round % parts * records, records, &waits, err);
     if (status == CW_OK)
-        status = cw_expected_counts(&f->bins, &f->sorter, f->p + point * f->parameters, waits,
-                                    count, connected ? PIECE_WAITS : shop->window, connected,
+        status = cw_expected_counts(&training, f->p + point * f->parameters, waits, count,
                                     f->counts + point * f->parameters, err);
     f->waits[point] = (double)count;
     free(waits);
     return status;
 }
 
-/* Plain rounds creep along shallow valleys, so each step repeats part of the one before. */
-static cw_status maximise(void *user, size_t point, cw_error *err)
+/* Plain rounds creep along shallow valleys, so each step repeats part of the one before. The
+ * fraction stands for ratio^momentum, which it follows closely from 1/2 to 2. */
+CW_VECTORISED static cw_status maximise(void *user, size_t point, cw_error *err)
 {
     (void)err;
     const fitting *f = user;
     float *p = f->p + point * f->parameters, *earlier = f->earlier + point * f->parameters;
     float *best = f->counts + point * f->parameters;
+    const float more = 1 + f->stage.momentum, less = 1 - f->stage.momentum;
     normalise(f, best);
+#pragma omp simd
     for (size_t i = 0; i < f->parameters; i++) {
-        const float step = CW_CLAMP(best[i] / earlier[i], 0.5f, 2);
-        p[i] = best[i] * powf(step, (float)f->stage->momentum);
+        const float ratio = CW_CLAMP(best[i] / earlier[i], 0.5f, 2);
+        p[i] = best[i] * (more * ratio + less) / (less * ratio + more);
         earlier[i] = best[i];
     }
     normalise(f, p);
     return CW_OK;
 }
 
-static cw_status iterate(fitting *f, const cw_smoother *smoother, double *freedom, cw_error *err)
+/* Each detector has a table of emissions and one of moves. More states share the noise out. */
+static cw_counts counts_of(const fitting *f)
+{
+    const cw_bins *bins = &f->shape->bins;
+    const double noise = 2.4 / (double)f->states;
+    cw_counts counts = {f->counts, f->parameters, f->waits, .expected = true};
+    for (size_t d = 0; d < bins->detectors; d++) {
+        counts.tensor[counts.tensors++] =
+            (cw_tensor){cw_hidden_move_offset(f->shape, d * bins->runs), bins->runs,
+                        f->states * f->states, noise};
+        counts.tensor[counts.tensors++] = (cw_tensor){
+            cw_hidden_emit_offset(f->shape, d * bins->count), bins->count, f->states, noise};
+    }
+    return counts;
+}
+
+static cw_status iterate(fitting *f, const cw_smoother *smoother, const stage *stages,
+                         const char *name, double *freedom, cw_error *err)
 {
     const cw_workshop *shop = f->shop;
-    first_guess(f, f->p);
-    for (size_t i = 0; i < shop->points * f->parameters; i++)
-        f->earlier[i] = f->p[i] = f->p[i % f->parameters];
-    const stage stages[] = {{knob("R0", 10), 16, 0},
-                            {knob("R1", 60), knob("P1", 16), knob("M1", 0.8)},
-                            {knob("R2", 30), 4, knob("M2", 0.8)},
-                            {knob("R3", 6), 1, knob("M3", 0.7)},
-                            {2, 1, 0}};
+    const cw_counts counts = counts_of(f);
     double work = 0, done = 0;
-    for (size_t s = 0; s < CW_COUNT(stages); s++)
-        work += (double)stages[s].rounds / (double)stages[s].parts;
-    for (f->stage = stages; f->stage < stages + CW_COUNT(stages); f->stage++) {
-        for (f->round = 0; f->round < f->stage->rounds; f->round++) {
-            cw_progress(shop->input->workers.monitor, "hidden states", done / work);
+    for (const stage *s = stages; s->rounds; s++)
+        work += (double)s->rounds / sqrt((double)s->parts);
+    for (; stages->rounds; stages++) {
+        f->stage = *stages;
+        for (f->round = 0; f->round < stages->rounds; f->round++) {
+            cw_progress(shop->input->workers.monitor, name, done / work);
             CW_TRY(cw_workshop_each_point(shop, NULL, expect, f, err));
-            CW_TRY(cw_smooth(smoother, f->counts, f->parameters, f->waits, knob("NOISE", 0.5),
-                             freedom, err));
+            CW_TRY(cw_smooth(smoother, &counts, freedom, err));
             CW_TRY(cw_workshop_each_point(shop, NULL, maximise, f, err));
-            done += 1 / (double)f->stage->parts;
+            done += 1 / sqrt((double)stages->parts);
         }
     }
-    f->stage = NULL;
-    cw_progress(shop->input->workers.monitor, "hidden states", 1);
+    cw_progress(shop->input->workers.monitor, name, 1);
     return CW_OK;
 }
 
-cw_status cw_fit_hidden(cw_workshop *shop, const cw_smoother *smoother, cw_hidden_model *model,
-                        cw_trust *trust, cw_error *err)
+static cw_status fit(fitting *f, const cw_smoother *smoother, const cw_hidden_model *parent,
+                     float *tiled, double *freedom, cw_error *err)
 {
-    fitting *f = cw_workshop_keep(shop, 1, sizeof *f);
-    if (!f)
-        return CW_NO_MEMORY(err);
-    f->shop = shop;
-    cw_bins_choose(&f->bins, shop->share, (size_t)knob("BINS", 64), (size_t)knob("RUNS", 8),
-                   shop->detectors);
-    cw_sorter_init(&f->sorter, &f->bins);
-    f->parameters = cw_hidden_parameters(&f->bins);
-    const size_t lanes = cw_hidden_tiles(shop->points) * CW_LANES;
-    float *tiled = cw_workshop_keep(shop, lanes * f->parameters, sizeof(float));
-    f->p = cw_workshop_keep(shop, 3 * shop->points * f->parameters, sizeof(float));
-    f->waits = cw_workshop_keep(shop, shop->points, sizeof(double));
-    if (!tiled || !f->p || !f->waits)
-        return CW_NO_MEMORY(err);
-    f->earlier = f->p + shop->points * f->parameters;
-    f->counts = f->earlier + shop->points * f->parameters;
-    CW_TRY(iterate(f, smoother, &trust->freedom, err));
-
+    const size_t points = f->shop->points;
+    f->earlier = f->p + points * f->parameters;
+    f->counts = f->earlier + points * f->parameters;
+    for (size_t point = 0; point < points; point++)
+        start_point(f, parent, point);
+    CW_TRY(iterate(f, smoother, parent ? from_parent : from_scratch,
+                   parent ? "16 states" : "8 states", freedom, err));
     /* Spare lanes repeat the last point, so that they too hold probabilities. */
-    for (size_t lane = 0; lane < lanes; lane++)
+    for (size_t lane = 0; lane < cw_hidden_tiles(points) * CW_LANES; lane++)
         for (size_t i = 0; i < f->parameters; i++)
             tiled[cw_hidden_index(f->parameters, lane, i)] =
-                f->p[CW_MIN(lane, shop->points - 1) * f->parameters + i];
-    *model = (cw_hidden_model){f->bins, shop->points, tiled};
-    CW_TRY(cw_fit_judge(shop, &(cw_model){shop->library.model.chain, *model}, trust, err));
-    if (getenv("CW_DEBUG"))
-        fprintf(stderr, "hidden %.4f T %.2f F %.1f\n", trust->score, trust->window_spread,
-                trust->freedom);
+                f->p[CW_MIN(lane, points - 1) * f->parameters + i];
     return CW_OK;
+}
+
+cw_status cw_fit_hidden(cw_workshop *shop, const cw_smoother *smoother,
+                        const cw_hidden_model *parent, cw_hidden_model *model, cw_trust *trust,
+                        cw_error *err)
+{
+    fitting f = {.shop = shop,
+                 .shape = model,
+                 .states = model->states,
+                 .parameters = cw_hidden_parameters(model)};
+    cw_sorter_init(&f.sorter, &model->bins);
+    float *tiled = cw_workshop_keep(shop, cw_hidden_size(model), sizeof *tiled);
+    model->p = tiled;
+    f.waits = cw_workshop_keep(shop, shop->points, sizeof *f.waits);
+    float *p = f.p = calloc(3 * shop->points * f.parameters, sizeof *p);
+    const cw_status status = tiled && p && f.waits
+                                 ? fit(&f, smoother, parent, tiled, &trust->freedom, err)
+                                 : CW_NO_MEMORY(err);
+    free(p);
+    return status;
 }

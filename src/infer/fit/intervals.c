@@ -64,7 +64,7 @@ static cw_status survey_point(void *user, size_t point, cw_error *err)
     (void)err;
     const survey *all = user;
     const cw_grid *grid = &all->library->grid;
-    const cw_chain_model *chain = &all->library->model.chain;
+    const cw_chain_model *chain = &all->library->chain;
     for (size_t a = 0; a < grid->axes; a++) {
         const size_t i = cw_grid_index(grid, point, a), start = cw_line_start(grid, a, point);
         const double *values = grid->axis[a].values;

@@ -67,7 +67,7 @@ cw_status cw_fit_judge(const cw_workshop *shop, const cw_model *model, cw_trust 
                        cw_error *err)
 {
     const size_t available = shop->library.facts.left_out;
-    const size_t wanted = CW_MAX(3000000 / shop->points, 1000);
+    const size_t wanted = CW_MAX(1300000 / shop->points, 1000);
     trial t = {&shop->library, model, (available + wanted - 1) / wanted, {{0}}};
     CW_TRY(cw_parallel(&shop->input->workers, NULL, JOBS, judge_share, &t, err));
     const size_t used = (available + t.stride - 1) / t.stride;

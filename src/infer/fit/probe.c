@@ -70,7 +70,7 @@ static double evaluate(const derivative *d, size_t count, cw_scorer *scorer)
 static float *excerpt(const cw_model *model, const neighbourhood *near, cw_model *out)
 {
     const size_t cells = cw_chain_cells(&model->chain.bins);
-    const size_t parameters = model->hidden.p ? cw_hidden_parameters(&model->hidden.bins) : 0;
+    const size_t parameters = model->hidden.p ? cw_hidden_parameters(&model->hidden) : 0;
     const size_t lanes = cw_hidden_tiles(near->count) * CW_LANES;
     float *log_p = calloc(cells * near->count + parameters * lanes, sizeof *log_p);
     if (!log_p)
@@ -84,8 +84,9 @@ static float *excerpt(const cw_model *model, const neighbourhood *near, cw_model
         for (size_t i = 0; i < parameters; i++)
             hidden[cw_hidden_index(parameters, lane, i)] =
                 model->hidden.p[cw_hidden_index(parameters, near->point[lane % near->count], i)];
-    *out = (cw_model){{model->chain.bins, near->count, log_p},
-                      {model->hidden.bins, near->count, parameters ? hidden : NULL}};
+    *out = (cw_model){
+        {model->chain.bins, near->count, log_p},
+        {model->hidden.bins, model->hidden.states, near->count, parameters ? hidden : NULL}};
     return log_p;
 }
 

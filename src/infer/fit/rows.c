@@ -18,15 +18,6 @@ typedef struct summaries {
     uint16_t *histograms;
 } summaries;
 
-/* Where the user names no limit, the histogram takes in two waits of three. */
-static double default_limit_ps(const cw_workshop *shop)
-{
-    unsigned code = 0;
-    for (double below = 0; below < 2.0 / 3 && code + 1 < CW_WAIT_CODES; code++)
-        below += shop->share[code];
-    return CW_MAX(cw_code_ps(code), 1);
-}
-
 static cw_status summarise_point(void *user, size_t point, cw_error *err)
 {
     const summaries *all = user;
@@ -91,8 +82,10 @@ cw_status cw_fit_rows(cw_workshop *shop, cw_error *err)
     const cw_fit_settings *settings = &shop->input->settings;
     cw_library_facts *facts = &shop->library.facts;
     facts->histogram_bins = (uint32_t)settings->histogram_bins;
-    facts->histogram_limit_ps =
-        settings->histogram_limit_ps > 0 ? settings->histogram_limit_ps : default_limit_ps(shop);
+    /* Where the user names no limit, the histogram takes in two waits of three. */
+    facts->histogram_limit_ps = settings->histogram_limit_ps > 0
+                                    ? settings->histogram_limit_ps
+                                    : CW_MAX(cw_code_ps(cw_workshop_quantile(shop, 2.0 / 3)), 1);
     summaries all = {
         .shop = shop,
         .first_row = calloc(shop->points, sizeof *all.first_row),

@@ -3,7 +3,7 @@
 cw_status cw_fit_settings_read(cw_fit_settings *settings, cw_config *config, const char *section,
                                double time_unit_s, cw_error *err)
 {
-    static const char *const choices[] = {"auto", "off", "on", NULL};
+    static const char *const choices[] = {"auto", "off", "on", "8", NULL};
     int64_t window = 200, bins = 16;
     double limit_s = 0;
     int hidden = CW_HIDDEN_AUTO;

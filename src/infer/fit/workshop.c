@@ -8,7 +8,10 @@ void *cw_workshop_keep(cw_workshop *shop, size_t count, size_t size)
     if (!owned)
         return NULL;
     shop->owned = owned;
-    return owned[shop->owned_count++] = calloc(count, size);
+    /* Aligned as in the file, for the filter's vectors. */
+    const size_t bytes = (count * size / 64 + 1) * 64;
+    void *memory = owned[shop->owned_count++] = aligned_alloc(64, bytes);
+    return memory ? memset(memory, 0, bytes) : NULL;
 }
 
 void cw_workshop_destroy(cw_workshop *shop)
@@ -32,6 +35,14 @@ size_t cw_workshop_records(const cw_workshop *shop, size_t point)
 size_t cw_workshop_fitted(const cw_workshop *shop, size_t point)
 {
     return cw_workshop_records(shop, point) * 7 / 8;
+}
+
+unsigned cw_workshop_quantile(const cw_workshop *shop, double share)
+{
+    unsigned code = 0;
+    for (double below = 0; below < share && code + 1 < CW_WAIT_CODES; code++)
+        below += shop->share[code];
+    return code;
 }
 
 cw_status cw_workshop_load(const cw_workshop *shop, size_t point, size_t first, size_t count,

@@ -22,6 +22,9 @@ void cw_workshop_destroy(cw_workshop *shop);
 size_t cw_workshop_records(const cw_workshop *shop, size_t point);
 size_t cw_workshop_fitted(const cw_workshop *shop, size_t point);
 
+/* The first wait code that has this share of all waits below it. */
+unsigned cw_workshop_quantile(const cw_workshop *shop, double share);
+
 /* The caller frees *waits, whether or not this failed. */
 cw_status cw_workshop_load(const cw_workshop *shop, size_t point, size_t first, size_t count,
                            cw_wait **waits, cw_error *err);
@@ -38,16 +41,7 @@ cw_status cw_fit_rows(cw_workshop *shop, cw_error *err);
 cw_status cw_fit_leaves(cw_workshop *shop, const uint16_t *histograms, const uint32_t *points,
                         cw_error *err);
 
-/* smooth.c */
 typedef struct cw_smoother cw_smoother;
-
-cw_status cw_smoother_create(cw_workshop *shop, cw_smoother **out, cw_error *err);
-
-/* Turns counts, [point][column], into rates per wait that vary smoothly over the grid. Point p was
- * counted on waits[p] waits, and `noise` is the counts' variance over Poisson's. *freedom gets the
- * effective number of parameters for each point. */
-cw_status cw_smooth(const cw_smoother *smoother, float *counts, size_t columns, const double *waits,
-                    double noise, double *freedom, cw_error *err);
 
 /* judge.c: fills `score` and `window_spread`. */
 cw_status cw_fit_judge(const cw_workshop *shop, const cw_model *model, cw_trust *trust,
@@ -60,9 +54,14 @@ cw_status cw_fit_chain(cw_workshop *shop, const cw_smoother *smoother, cw_trust 
 /* memory.c: whether waits say enough about later ones for hidden states to be worth a try. */
 cw_status cw_fit_finds_memory(const cw_workshop *shop, bool *found, cw_error *err);
 
-/* hidden_fit.c */
-cw_status cw_fit_hidden(cw_workshop *shop, const cw_smoother *smoother, cw_hidden_model *model,
-                        cw_trust *trust, cw_error *err);
+/* beat.c: the period at which long waits still beat, or 0 if there is none. */
+cw_status cw_fit_finds_beat(const cw_workshop *shop, double *period_ps, cw_error *err);
+
+/* hidden_fit.c: fills `p` of a model whose shape is set. `parent` is NULL, or a fitted model of
+ * half as many states to start from. */
+cw_status cw_fit_hidden(cw_workshop *shop, const cw_smoother *smoother,
+                        const cw_hidden_model *parent, cw_hidden_model *model, cw_trust *trust,
+                        cw_error *err);
 
 /* intervals.c: what interpolating the chain leaks, and how wrong it may be. */
 cw_status cw_fit_intervals(cw_workshop *shop, cw_error *err);

@@ -46,17 +46,17 @@ static cw_status create(const cw_library *library, const cw_options *options, vo
     learned *self = *state = calloc(1, sizeof *self);
     if (!self)
         return CW_NO_MEMORY(err);
-    cw_model model = library->model;
-    if (!options->hidden_states)
-        model.hidden.p = NULL;
+    const cw_model model = cw_library_model(library, options->filters);
     self->library = library;
     self->options = options;
     self->mode = options->mode;
-    self->calibration = model.hidden.p ? &library->hidden_calibration : &library->chain_calibration;
+    self->calibration = cw_library_calibration(library, options->filters);
     CW_TRY(cw_curve_init(&self->curve, &library->grid, library->intervals, 0, err));
     CW_TRY(cw_evidence_init(&self->evidence, &model, &self->curve, library->facts.window, err));
-    CW_TRY(cw_focus_create(library, self->calibration, &self->curve, &options->prior, &self->focus, err));
-    CW_TRY(cw_tracker_create(library, self->calibration, options, &self->evidence, &self->tracker, err));
+    CW_TRY(cw_focus_create(library, self->calibration, &self->curve, &options->prior, &self->focus,
+                           err));
+    CW_TRY(cw_tracker_create(library, self->calibration, options, &self->evidence, &self->tracker,
+                             err));
     if (self->mode == CW_TRACK)
         cw_tracker_start(self->tracker);
     return CW_OK;
@@ -148,7 +148,8 @@ static bool misfits(learned *self, const cw_place *place)
             seen.value[a] = CW_CLAMP(x, axis->values[0], axis->values[axis->points - 1]);
         }
         cw_place_settle(&seen, &library->grid);
-        misfit = cw_window_misfits(library, cw_goodness_of(library, &self->curve, &seen, self->counts), LENIENCY);
+        misfit = cw_window_misfits(
+            library, cw_goodness_of(library, &self->curve, &seen, self->counts), LENIENCY);
     }
     return misfit || (self->mode == CW_ACCUMULATE && steady >= 4 * window &&
                       run_misfits(self, place, (double)steady));

@@ -1,0 +1,178 @@
+#include "cli/cli.h"
+
+#include "cli/plot.h"
+#include "infer/assess.h"
+#include "library/library.h"
+
+#include <jansson.h>
+#include <math.h>
+#include <stdlib.h>
+
+static const cli_flag flags[] = {
+    {"precision", "X", .help = "the error wanted; a thousandth of the range by default"},
+    {"plot", "FILE.svg", .help = "draw the error and the coverage there, not in the terminal"},
+    {"json", NULL, .help = "print the figures as JSON"},
+    {"hidden-states", "16|8|off", .help = "judge the library with no more than these"},
+    {0},
+};
+
+typedef struct curves {
+    double x[CW_ASSESS_CELLS], error[CW_ASSESS_CELLS], sd[CW_ASSESS_CELLS], bias[CW_ASSESS_CELLS];
+    double coverage[CW_ASSESS_CELLS], nominal[CW_ASSESS_CELLS];
+} curves;
+
+typedef struct report {
+    cw_library *library;
+    cw_estimator *estimator;
+    double precision; /* 0 for the default */
+    cw_axis_assessment axis[CW_MAX_AXES];
+    curves curves[CW_MAX_AXES];
+    cli_panel panels[2 * CW_MAX_AXES];
+} report;
+
+static double precision_of(const report *r, size_t a)
+{
+    return r->precision > 0 ? r->precision
+                            : (r->axis[a].overall.to - r->axis[a].overall.from) / 1000;
+}
+
+static void print_band(const char *label, const cw_band *band, double precision)
+{
+    const double clicks = cw_clicks_needed(band, precision);
+    printf("%-21s %9.3g %10.2g %9.3g %8.1f%% %7.1f%%  ", label, band->rms_error, band->bias,
+           band->sd, 100 * band->coverage, 100 * band->flagged);
+    if (isfinite(clicks))
+        printf("%.2g\n", clicks);
+    else
+        printf("needs a larger library; this one stops at %.2g\n", sqrt(band->floor_variance));
+}
+
+static void print_axis(const report *r, size_t a)
+{
+    const cw_axis_assessment *axis = &r->axis[a];
+    const char *name = r->library->grid.axis[a].name;
+    printf("%s, from one window of %u waits, on %zu records left out of the fit\n\n", name,
+           r->library->facts.window, axis->overall.records);
+    printf("%-21s %9s %10s %9s %9s %8s  clicks for %.3g\n", "true value", "rms error", "bias",
+           "stated sd", "in 90%", "not ok", precision_of(r, a));
+    for (const cw_band *band = axis->band; band < axis->band + axis->bands; band++) {
+        char label[64];
+        snprintf(label, sizeof label, band->from < band->to ? "%.4g to %.4g" : "%.4g", band->from,
+                 band->to);
+        print_band(label, band, precision_of(r, a));
+    }
+    print_band("all", &axis->overall, precision_of(r, a));
+    printf("\n%s", axis->confusions ? "" : "No distant values are mistaken for each other.\n");
+    for (const cw_confusion *c = axis->confusion; c < axis->confusion + axis->confusions; c++)
+        printf("%s from %.4g to %.4g can be mistaken for %.4g to %.4g (up to %.0f%% of the "
+               "posterior).\n",
+               name, c->from, c->to, c->other_from, c->other_to, 100 * c->probability);
+    putchar('\n');
+}
+
+static json_t *band_json(const cw_band *band, double precision)
+{
+    const double clicks = cw_clicks_needed(band, precision);
+    return json_pack(
+        "{sf sf sI sf sf sf sf sf so sf}", "from", band->from, "to", band->to, "records",
+        (json_int_t)band->records, "rmse", band->rms_error, "bias", band->bias, "sd", band->sd,
+        "coverage", band->coverage, "not_ok", band->flagged, "clicks_needed",
+        isfinite(clicks) ? json_real(clicks) : json_null(), "best_sd", sqrt(band->floor_variance));
+}
+
+static cw_status print_json(const report *r, cw_error *err)
+{
+    json_t *parameters = json_object();
+    for (size_t a = 0; a < r->library->grid.axes; a++) {
+        const cw_axis_assessment *axis = &r->axis[a];
+        json_t *bands = json_array(), *confusions = json_array();
+        for (size_t b = 0; b < axis->bands; b++)
+            json_array_append_new(bands, band_json(&axis->band[b], precision_of(r, a)));
+        for (const cw_confusion *c = axis->confusion; c < axis->confusion + axis->confusions; c++)
+            json_array_append_new(
+                confusions, json_pack("{s[ff] s[ff] sf}", "values", c->from, c->to, "mistaken_for",
+                                      c->other_from, c->other_to, "probability", c->probability));
+        json_object_set_new(parameters, r->library->grid.axis[a].name,
+                            json_pack("{sf so so so}", "precision", precision_of(r, a), "overall",
+                                      band_json(&axis->overall, precision_of(r, a)), "bands", bands,
+                                      "confusions", confusions));
+    }
+    json_t *all =
+        json_pack("{si so}", "window", r->library->facts.window, "parameters", parameters);
+    if (!all)
+        return CW_NO_MEMORY(err);
+    json_dumpf(all, stdout, JSON_COMPACT | JSON_REAL_PRECISION(8));
+    putchar('\n');
+    json_decref(all);
+    return CW_OK;
+}
+
+static void make_panels(report *r, size_t a)
+{
+    const size_t n = r->axis[a].cells;
+    const char *name = r->library->grid.axis[a].name;
+    curves *c = &r->curves[a];
+    for (size_t i = 0; i < n; i++) {
+        const cw_band *cell = &r->axis[a].cell[i];
+        c->x[i] = cell->records ? (cell->from + cell->to) / 2 : NAN;
+        c->error[i] = cell->rms_error;
+        c->sd[i] = cell->sd;
+        c->bias[i] = cell->bias;
+        c->coverage[i] = cell->coverage;
+        c->nominal[i] = 0.9;
+    }
+    r->panels[2 * a] = (cli_panel){"Error from one window", name, "error",
+                                   .series = {{"rms error", CLI_POINTS, n, c->x, c->error},
+                                              {"stated sd", CLI_LINE, n, c->x, c->sd},
+                                              {"bias", CLI_POINTS, n, c->x, c->bias}}};
+    r->panels[2 * a + 1] = (cli_panel){"Coverage of the 90% interval", name, "share covered",
+                                       .series = {{NULL, CLI_POINTS, n, c->x, c->coverage},
+                                                  {NULL, CLI_LINE, n, c->x, c->nominal}}};
+}
+
+static cw_status check(cli_call *call, report *r, cw_error *err)
+{
+    bool json = false;
+    const char *plot = cw_config_string(&call->settings, "run", "plot", NULL);
+    CW_TRY(cw_config_bool(&call->settings, "run", "json", &json, err));
+    CW_TRY(cw_config_number(&call->settings, "run", "precision", 1e-30, 1e30, &r->precision, err));
+    CW_TRY(cw_library_open(call->operands[0], &r->library, err));
+    const cw_grid *grid = &r->library->grid;
+    /* The left-out records are spread evenly, so only a flat prior is fair to them. */
+    for (size_t a = 0; a < grid->axes; a++)
+        CW_TRY(cw_config_put(&call->settings, "prior", grid->axis[a].name, "flat", "check", err));
+    CW_TRY(cw_estimator_open(r->library, &call->settings, &r->estimator, err));
+    CW_TRY(cw_assess(r->estimator, call->monitor, r->axis, err));
+    for (size_t a = 0; a < grid->axes; a++)
+        make_panels(r, a);
+    if (plot)
+        CW_TRY(cli_plot_svg(plot, r->panels, 2 * grid->axes, err));
+    for (size_t a = 0; !json && a < grid->axes; a++) {
+        print_axis(r, a);
+        if (!plot)
+            cli_plot_text(stdout, &r->panels[2 * a], 80, 16);
+    }
+    return json ? print_json(r, err) : CW_OK;
+}
+
+static cw_status run(cli_call *call, cw_error *err)
+{
+    report *r = calloc(1, sizeof *r);
+    if (!r)
+        return CW_NO_MEMORY(err);
+    const cw_status status = check(call, r, err);
+    cw_estimator_destroy(r->estimator);
+    cw_library_close(r->library);
+    free(r);
+    return status;
+}
+
+const cli_command cli_command_check = {
+    .name = "check",
+    .usage = "LIB",
+    .summary = "how well a library infers: error, coverage, ambiguous values",
+    .min_operands = 1,
+    .max_operands = 1,
+    .flags = {flags},
+    .run = run,
+};
