@@ -1,5 +1,7 @@
 #include "drivers/sim_actuator.h"
 
+#include "core/endpoint.h"
+
 #include <jansson.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,33 +11,27 @@ struct cw_actuator {
     void *context, *socket;
 };
 
-static bool is_local(const char *endpoint)
-{
-    static const char loopback[] = "tcp://127.0.0.1:";
-    if (strncmp(endpoint, loopback, strlen(loopback)) != 0)
-        return strncmp(endpoint, "ipc://", strlen("ipc://")) == 0;
-    int64_t port;
-    return cw_parse_integer(endpoint + strlen(loopback), 1, 65535, &port, NULL) == CW_OK;
-}
-
 cw_status cw_actuator_open(const char *endpoint, cw_actuator **out, cw_error *err)
 {
     *out = NULL;
-    if (!is_local(endpoint))
-        return CW_FAIL(
-            err, CW_ERR_USAGE,
-            "actuator: '%s' is not on this machine; use tcp://127.0.0.1:PORT or ipc://PATH",
-            endpoint);
+    cw_endpoint where;
+    if (cw_endpoint_parse(endpoint, &where, NULL) != CW_OK || !where.local || where.any_port)
+        return CW_FAIL(err, CW_ERR_USAGE,
+                       "actuator: '%s' is no fixed endpoint on this machine; use "
+                       "tcp://127.0.0.1:PORT or ipc://PATH",
+                       endpoint);
+    CW_TRY(cw_endpoint_check_free(&where, err));
     cw_actuator *a = calloc(1, sizeof *a);
     if (!a)
         return CW_NO_MEMORY(err);
-    const int linger_ms = 200;
+    const int linger_ms = 200, ipv6 = where.ipv6;
     const int64_t largest_request = 1 << 20;
     a->context = zmq_ctx_new();
     a->socket = a->context ? zmq_socket(a->context, ZMQ_REP) : NULL;
     if (!a->socket || zmq_setsockopt(a->socket, ZMQ_LINGER, &linger_ms, sizeof linger_ms) != 0 ||
         zmq_setsockopt(a->socket, ZMQ_MAXMSGSIZE, &largest_request, sizeof largest_request) != 0 ||
-        zmq_bind(a->socket, endpoint) != 0) {
+        zmq_setsockopt(a->socket, ZMQ_IPV6, &ipv6, sizeof ipv6) != 0 ||
+        zmq_bind(a->socket, where.text) != 0) {
         cw_error_set(err, "actuator: cannot bind %s: %s; choose another endpoint", endpoint,
                      zmq_strerror(zmq_errno()));
         cw_actuator_close(a);

@@ -1,6 +1,8 @@
 /* tcp://HOST:PORT connects to a program that sends any stream format. Its closing is the end. */
 #include "drivers/stream.h"
 
+#include "core/host.h"
+
 #include <errno.h>
 #include <netdb.h>
 #include <netinet/tcp.h>
@@ -40,14 +42,15 @@ static int connect_to(const struct addrinfo *peer)
 static cw_status open_tcp(const char *address, cw_config *settings, const cw_monitor *monitor,
                           void **state, cw_source_kind *kind, cw_error *err)
 {
-    char name[300], host[256], port[8], extra;
+    char name[300], port[8];
     snprintf(name, sizeof name, "tcp:%s", address);
-    address += strspn(address, "/");
-    const bool split = sscanf(address, "[%255[^]]]:%5[0-9]%c", host, port, &extra) == 2 ||
-                       sscanf(address, "%255[^:]:%5[0-9]%c", host, port, &extra) == 2;
-    int64_t number;
-    if (!split || cw_parse_integer(port, 1, UINT16_MAX, &number, NULL) != CW_OK)
+    cw_host_port sender;
+    if (cw_host_port_parse(address + strspn(address, "/"), &sender, NULL) != CW_OK || !sender.port)
         return CW_FAIL(err, CW_ERR_USAGE, "%s: write it as tcp://HOST:PORT", name);
+    snprintf(port, sizeof port, "%d", sender.port);
+    /* getaddrinfo takes an IPv6 address without its brackets. */
+    char *host = sender.host + (sender.host[0] == '[');
+    host[strcspn(host, "]")] = '\0';
     struct addrinfo *peers;
     const int code =
         getaddrinfo(host, port, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &peers);

@@ -1,22 +1,17 @@
 #include "publish/network.h"
 
-#include "publish/host.h"
+#include "core/host.h"
 #include "publish/keys.h"
 #include "publish/thread.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <sys/un.h>
-#include <unistd.h>
 #include <zmq.h>
 
 /* A peer that sends a longer message is disconnected. */
 #define LARGEST_REQUEST (INT64_C(1) << 20)
 #define LARGEST_PUBLICATION (INT64_C(64) << 20)
-
-#define LONGEST_PATH (sizeof((struct sockaddr_un){0}.sun_path) - 1)
 
 struct cw_network {
     void *context;
@@ -34,12 +29,6 @@ const char *__tsan_default_suppressions(void)
     return "called_from_lib:libzmq.so";
 }
 #endif
-
-typedef struct place {
-    char endpoint[CW_ENDPOINT_SIZE];
-    const char *path; /* for ipc */
-    bool local, ipv6;
-} place;
 
 static cw_status zmq_failed(cw_error *err)
 {
@@ -150,54 +139,8 @@ void cw_network_close(cw_network *network)
     free(network);
 }
 
-static cw_status find_place(const char *endpoint, place *out, cw_error *err)
-{
-    *out = (place){0};
-    if (strncmp(endpoint, "ipc://", 6) == 0) {
-        const size_t length = strlen(endpoint + 6);
-        if (length == 0 || length > LONGEST_PATH)
-            return CW_FAIL(err, CW_ERR_USAGE, "%s: give ipc:// a path of 1 to %zu bytes", endpoint,
-                           LONGEST_PATH);
-        snprintf(out->endpoint, sizeof out->endpoint, "%s", endpoint);
-        out->path = endpoint + 6;
-        out->local = true;
-        return CW_OK;
-    }
-    cw_host_port address;
-    if (cw_host_port_parse(endpoint + (strncmp(endpoint, "tcp://", 6) ? 0 : 6), &address, NULL))
-        return CW_FAIL(err, CW_ERR_USAGE,
-                       "'%s' is no endpoint; write PORT (up to 65535), tcp://HOST:PORT or "
-                       "ipc://PATH",
-                       endpoint);
-    snprintf(out->endpoint, sizeof out->endpoint, "tcp://%s:%d", address.host, address.port);
-    out->local = cw_host_is_loopback(address.host);
-    out->ipv6 = address.host[0] == '[';
-    return CW_OK;
-}
-
-/* ZeroMQ deletes whatever is at an ipc path, be it a user's file or another run's socket. */
-static cw_status check_path_is_free(const place *where, cw_error *err)
-{
-    struct stat file;
-    if (!where->path || stat(where->path, &file) != 0)
-        return CW_OK;
-    struct sockaddr_un name = {.sun_family = AF_UNIX};
-    snprintf(name.sun_path, sizeof name.sun_path, "%s", where->path);
-    const int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (probe < 0)
-        return zmq_failed(err);
-    const bool abandoned = S_ISSOCK(file.st_mode) &&
-                           connect(probe, (struct sockaddr *)&name, sizeof name) != 0 &&
-                           errno == ECONNREFUSED;
-    close(probe);
-    if (abandoned)
-        return CW_OK;
-    return CW_FAIL(err, CW_ERR_IO, "cannot listen on %s: that path is in use; choose another",
-                   where->endpoint);
-}
-
 static cw_status bind_socket(const cw_network *network, const cw_socket_plan *plan,
-                             const place *where, void *socket, char *bound, cw_error *err)
+                             const cw_endpoint *where, void *socket, char *bound, cw_error *err)
 {
     /* Options reach a listener's connections only if they are set before it is bound. */
     if (!set_int(socket, ZMQ_LINGER, plan->linger_ms) ||
@@ -210,8 +153,8 @@ static cw_status bind_socket(const cw_network *network, const cw_socket_plan *pl
         return zmq_failed(err);
     if (network->gate && zmq_setsockopt(socket, ZMQ_ZAP_DOMAIN, "clickwise", 9) != 0)
         return zmq_failed(err);
-    if (zmq_bind(socket, where->endpoint) != 0)
-        return cw_listen_failed(where->endpoint, zmq_errno(), zmq_strerror(zmq_errno()), err);
+    if (zmq_bind(socket, where->text) != 0)
+        return cw_listen_failed(where->text, zmq_errno(), zmq_strerror(zmq_errno()), err);
     if (zmq_getsockopt(socket, ZMQ_LAST_ENDPOINT, bound, &(size_t){CW_ENDPOINT_SIZE}) != 0)
         return zmq_failed(err);
     return CW_OK;
@@ -230,14 +173,14 @@ cw_status cw_network_listen(cw_network *network, const cw_socket_plan *plan, con
                             void **socket, char bound[CW_ENDPOINT_SIZE], cw_error *err)
 {
     *socket = NULL;
-    place where;
-    CW_TRY(find_place(endpoint, &where, err));
+    cw_endpoint where;
+    CW_TRY(cw_endpoint_parse(endpoint, &where, err));
     if (plan->commands && !where.local && network->clients.count == 0)
         return CW_FAIL(err, CW_ERR_USAGE,
                        "control on %s would be open to other machines; give --curve-key and "
                        "--curve-clients, or use 127.0.0.1",
-                       where.endpoint);
-    CW_TRY(check_path_is_free(&where, err));
+                       where.text);
+    CW_TRY(cw_endpoint_check_free(&where, err));
     CW_TRY(open_gate(network, err));
     *socket = zmq_socket(network->context, plan->type);
     return keep_or_close(*socket ? bind_socket(network, plan, &where, *socket, bound, err)
@@ -258,7 +201,7 @@ static bool set_client_keys(const cw_network *network, void *socket)
            zmq_setsockopt(socket, ZMQ_CURVE_SECRETKEY, secret, sizeof secret) == 0;
 }
 
-static cw_status connect_subscriber(const cw_network *network, const place *where,
+static cw_status connect_subscriber(const cw_network *network, const cw_endpoint *where,
                                     const char *prefix, void *socket, cw_error *err)
 {
     if (!set_int(socket, ZMQ_LINGER, 0) || !set_int(socket, ZMQ_RCVHWM, 4) ||
@@ -267,9 +210,9 @@ static cw_status connect_subscriber(const cw_network *network, const place *wher
         zmq_setsockopt(socket, ZMQ_SUBSCRIBE, prefix, strlen(prefix)) ||
         (network->server.count > 0 && !set_client_keys(network, socket)))
         return zmq_failed(err);
-    if (zmq_connect(socket, where->endpoint) != 0)
+    if (zmq_connect(socket, where->text) != 0)
         return CW_FAIL(err, CW_ERR_USAGE, "cannot connect to %s: %s; name the host of the run",
-                       where->endpoint, zmq_strerror(zmq_errno()));
+                       where->text, zmq_strerror(zmq_errno()));
     return CW_OK;
 }
 
@@ -277,8 +220,8 @@ cw_status cw_network_subscribe(cw_network *network, const char *endpoint, const 
                                void **socket, cw_error *err)
 {
     *socket = NULL;
-    place where;
-    CW_TRY(find_place(endpoint, &where, err));
+    cw_endpoint where;
+    CW_TRY(cw_endpoint_parse(endpoint, &where, err));
     if (network->own.count > 0 && network->server.count == 0)
         return CW_FAIL(err, CW_ERR_USAGE, "--curve-key needs the run's public key: --curve-server");
     *socket = zmq_socket(network->context, ZMQ_SUB);

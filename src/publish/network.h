@@ -1,11 +1,8 @@
-/* A ZeroMQ context, with the keys that guard its sockets.
- *
- * An endpoint is ipc://PATH, tcp://ADDRESS or a bare ADDRESS (see host.h). */
+/* A ZeroMQ context, with the keys that guard its sockets. */
 #pragma once
 
 #include "core/config.h"
-
-#define CW_ENDPOINT_SIZE 320
+#include "core/endpoint.h"
 
 typedef struct cw_network cw_network;
 

@@ -1,5 +1,5 @@
 /* Key files and addresses: what is accepted is within its limits. */
-#include "publish/host.h"
+#include "core/host.h"
 #include "publish/keys.h"
 #include "tests/fuzz/fuzz.h"
 

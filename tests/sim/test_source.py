@@ -88,6 +88,13 @@ def test_a_wrong_address_is_refused(tmp_path, query, words):
 
 
 @pytest.mark.threaded
+def test_the_actuator_leaves_a_file_at_its_path_alone(tmp_path):
+    (tmp_path / "notes").write_text("keep me")
+    uri = f"sim:{LASER}?rate=1e6&clicks=10&actuator=ipc://notes"
+    assert "in use" in refusal("info", uri, cwd=tmp_path)
+    assert (tmp_path / "notes").read_text() == "keep me"
+
+
 def test_the_actuator_moves_the_source_in_lockstep(tmp_path):
     uri = (f"sim:{LASER}?rate=1e6&clicks=30000&lockstep=10000&actuator=ipc://knob"
            "&truth=truth.csv")
