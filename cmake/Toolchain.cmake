@@ -1,4 +1,8 @@
 # Compiler settings for every target.
+if(CMAKE_C_COMPILER_ID STREQUAL GNU AND CMAKE_C_COMPILER_VERSION VERSION_LESS 12)
+  message(FATAL_ERROR "clickwise needs GCC 12 or later, or Clang; "
+                      "remove the build folder and start again with CC=gcc-12")
+endif()
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
@@ -25,5 +29,3 @@ if(CW_SANITIZE)
 endif()
 
 include_directories(include src .)
-find_package(PkgConfig REQUIRED)
-find_package(Threads REQUIRED)

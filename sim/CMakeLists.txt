@@ -1,4 +1,3 @@
-pkg_check_modules(OPENBLAS REQUIRED IMPORTED_TARGET openblas)
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 cw_module(cw_sim ${sources} USES PkgConfig::OPENBLAS)
 # Lanes pass only between inlined functions, so the warning about their calling convention is moot.

@@ -5,7 +5,7 @@
 
 #define SCHEME "timetag-fpga"
 
-#ifdef CW_HAVE_USB
+#ifdef CW_WITH_USB
 #include "core/util.h"
 #include "drivers/formats/timetag_fpga.h"
 

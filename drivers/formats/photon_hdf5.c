@@ -6,7 +6,7 @@ static bool probe(const uint8_t *head, size_t size)
     return cw_has_signature(head, size, "\x89HDF\r\n\x1a\n");
 }
 
-#ifdef CW_HAVE_HDF5
+#ifdef CW_WITH_HDF5
 #include "core/util.h"
 
 #include <hdf5.h>

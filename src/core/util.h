@@ -14,7 +14,7 @@
 
 /* Compiles a function whose loops vectorise for AVX2 as well; the loader picks. ThreadSanitizer
  * cannot start a program that makes this choice before the sanitizer itself is ready. */
-#if defined(__x86_64__) && !defined(__clang__) && !defined(__SANITIZE_THREAD__)
+#if defined(__x86_64__) && __GNUC__ >= 12 && !defined(__clang__) && !defined(__SANITIZE_THREAD__)
 #define CW_VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default")))
 #else
 #define CW_VECTORISED

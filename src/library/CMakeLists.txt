@@ -1,3 +1,2 @@
-pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 cw_module(cw_library ${sources} USES PkgConfig::XXHASH)

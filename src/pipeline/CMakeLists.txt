@@ -1,3 +1,2 @@
-pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET GLOBAL libxxhash)
 file(GLOB sources CONFIGURE_DEPENDS *.c run/*.c)
 cw_module(cw_pipeline ${sources} USES PkgConfig::XXHASH)
