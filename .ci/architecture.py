@@ -1,0 +1,76 @@
+"""Checks that includes run only the way the architecture allows, and that no two source files
+define the same global symbol, which a static link would let pass.
+
+usage: architecture.py BUILD_FOLDER
+"""
+import re
+import subprocess
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PUBLIC = "include/clickwise"
+LOWER = {
+    "src/core": set(),
+    "src/stats": {"src/core"},
+    "src/library": {"src/core", "src/stats"},
+    "src/infer": {"src/core", "src/stats", "src/library"},
+    "src/publish": {"src/core"},
+    "sim": {"src/core"},
+    "drivers": {"src/core", "sim"},
+}
+# Beside these, each folder may use itself and the public headers.
+MAY_USE = LOWER | {PUBLIC: set(), "examples": set(), "src/pipeline": set(LOWER),
+                   "src/cli": {*LOWER, "src/pipeline"}}
+INCLUDE = re.compile(r'\s*#\s*include\s*["<](.+?)[">]')
+
+
+def locate(name: str, source: Path) -> Path | None:
+    """The file of ours that an include names, if it is ours."""
+    places = (source.parent, ROOT / "include", ROOT / "src", ROOT)
+    return next(((place / name).resolve() for place in places if (place / name).is_file()), None)
+
+
+def wrong_includes() -> Iterator[str]:
+    for path in sorted((ROOT / "src").iterdir()):
+        if path.is_dir() and f"src/{path.name}" not in MAY_USE:
+            yield f"src/{path.name}: has no row in MAY_USE"
+    for folder, others in MAY_USE.items():
+        allowed = [ROOT / other for other in (folder, PUBLIC, *others)]
+        for source in sorted((ROOT / folder).rglob("*.[ch]")):
+            for number, line in enumerate(source.read_text().splitlines(), 1):
+                match = INCLUDE.match(line)
+                header = locate(match[1], source) if match else None
+                if header and not any(header.is_relative_to(place) for place in allowed):
+                    yield (f"{source.relative_to(ROOT)}:{number}: {folder} may not use "
+                           f"{header.relative_to(ROOT)}")
+
+
+def doubled_symbols(build: Path) -> Iterator[str]:
+    """Looks at the object of each present source, since those of removed ones stay behind."""
+    owners = defaultdict(list)
+    for folder in sorted(MAY_USE.keys() - {PUBLIC, "examples"}):
+        for source in sorted((ROOT / folder).rglob("*.c")):
+            target = build / folder / "CMakeFiles" / f"cw_{Path(folder).name}.dir"
+            compiled = target / f"{source.relative_to(ROOT / folder)}.o"
+            listing = subprocess.check_output(
+                ["nm", "--extern-only", "--defined-only", "--just-symbols", "--quiet", compiled])
+            for symbol in listing.decode().split():
+                owners[symbol].append(str(source.relative_to(ROOT)))
+    for symbol, sources in owners.items():
+        if len(sources) > 1:
+            yield f"{symbol} is defined in {' and '.join(sources)}"
+
+
+def main() -> None:
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    if faults := [*wrong_includes(), *doubled_symbols(Path(sys.argv[1]))]:
+        sys.exit("\n".join(faults))
+    print("The includes and the global symbols are in order.")
+
+
+if __name__ == "__main__":
+    main()
