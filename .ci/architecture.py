@@ -12,7 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PUBLIC = "include/clickwise"
-LOWER = {
+LOWER: dict[str, set[str]] = {
     "src/core": set(),
     "src/stats": {"src/core"},
     "src/library": {"src/core", "src/stats"},
