@@ -22,8 +22,13 @@ LOWER: dict[str, set[str]] = {
     "drivers": {"src/core", "sim"},
 }
 # Beside these, each folder may use itself and the public headers.
-MAY_USE = LOWER | {PUBLIC: set(), "examples": set(), "src/pipeline": set(LOWER),
-                   "src/cli": {*LOWER, "src/pipeline"}}
+MAY_USE: dict[str, set[str]] = {
+    **LOWER,
+    "src/pipeline": set(LOWER),
+    "src/cli": {*LOWER, "src/pipeline"},
+    "examples": set(),
+    PUBLIC: set(),
+}
 INCLUDE = re.compile(r'\s*#\s*include\s*["<](.+?)[">]')
 
 
@@ -38,7 +43,7 @@ def wrong_includes() -> Iterator[str]:
         if path.is_dir() and f"src/{path.name}" not in MAY_USE:
             yield f"src/{path.name}: has no row in MAY_USE"
     for folder, others in MAY_USE.items():
-        allowed = [ROOT / other for other in (folder, PUBLIC, *others)]
+        allowed = [ROOT / other for other in others | {folder, PUBLIC}]
         for source in sorted((ROOT / folder).rglob("*.[ch]")):
             for number, line in enumerate(source.read_text().splitlines(), 1):
                 match = INCLUDE.match(line)
