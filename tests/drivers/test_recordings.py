@@ -32,7 +32,7 @@ def save(tmp_path):
 
 
 def need_hdf5():
-    if "CW_HAVE_HDF5" not in (BUILD / "compile_commands.json").read_text():
+    if "CW_WITH_HDF5" not in (BUILD / "compile_commands.json").read_text():
         pytest.skip("this build has no libhdf5")
 
 
