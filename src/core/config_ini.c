@@ -20,6 +20,7 @@ typedef struct reading {
     const char *name;
     const char *rest;
     int line;
+    char *table; /* the value of a line that was too long for inih */
     cw_status status;
     cw_error *err;
 } reading;
@@ -35,8 +36,14 @@ static char *next_line(char *line, int size, void *user)
     const char *start = r->rest + strspn(r->rest, " \t");
     const char *end = start + strcspn(start, "\r\n");
     r->rest = end + (end[0] == '\r' && end[1] == '\n' ? 2 : *end != '\0');
-    const int length =
+    int length =
         *start == ';' || *start == '#' || cw_line_is_comment(start) ? 0 : (int)(end - start);
+    /* A library keeps a prior's whole table on one line; inih is shown only the key. */
+    const char *table = length >= size ? memmem(start, size - 1, "= table(", 8) : NULL;
+    free(r->table);
+    r->table = table ? strndup(table + 2, end - table - 2) : NULL;
+    if (r->table)
+        length = (int)(table + 1 - start);
     if (length >= size) {
         r->status = CW_FAIL(r->err, CW_ERR_LIMIT, "%s:%d: over %d characters; split the line",
                             r->name, r->line, size - 1);
@@ -96,8 +103,9 @@ static int on_entry(void *user, const char *section, const char *key, const char
     section = tidy(copies[0], section, true);
     /* These sections name files, whose every character counts. */
     const bool verbatim = strcasecmp(section, "run") == 0 || strcasecmp(section, "prior") == 0;
-    r->status = add_entry(r, section, tidy(copies[1], key, true),
-                          bare_value(tidy(copies[2], value ? value : "", !verbatim)));
+    r->status =
+        add_entry(r, section, tidy(copies[1], key, true),
+                  r->table ? r->table : bare_value(tidy(copies[2], value ? value : "", !verbatim)));
     return r->status == CW_OK;
 }
 
@@ -105,6 +113,7 @@ cw_status cw_config_parse(cw_config *config, const char *text, const char *name,
 {
     reading r = {.config = config, .name = name, .rest = text, .err = err};
     const int bad_line = ini_parse_stream(next_line, &r, on_entry, &r);
+    free(r.table);
     if (bad_line != 0 && (r.status == CW_OK || bad_line < r.line))
         return CW_FAIL(err, CW_ERR_CONFIG, "%s:%d: expected [section] or key = value", name,
                        bad_line);

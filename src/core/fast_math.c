@@ -53,3 +53,11 @@ CW_VECTORISED void cw_exp_relative(const double *logs, size_t count, double *out
     for (size_t i = 0; i < count; i++)
         out[i] = exp_negative(logs[i] - largest);
 }
+
+CW_VECTORISED void cw_scale_and_add(const double *values, double scale, const double *offsets,
+                                    size_t count, double *out)
+{
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        out[i] = values[i] * scale + offsets[i];
+}

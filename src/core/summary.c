@@ -82,15 +82,29 @@ CW_VECTORISED static void find_moments(axis_summary *s, const cw_axis *axis)
         variance += p[i] * (x[i] - mean) * (x[i] - mean);
     s->marginal.mean = mean;
     s->marginal.sd = sqrt(variance);
+    /* What this leaves out adds up to too little to move a quantile or to make a peak. */
+    const double faint = 1e-4 / (double)axis->points;
+    while (first < last && p[first] < faint)
+        first++;
+    while (last > first && p[last] < faint)
+        last--;
     s->first = first;
     s->last = last;
 
     double *density = s->density;
     const size_t end = axis->points - 1, from = CW_MAX(first, 1), to = CW_MIN(last + 1, end);
+#pragma omp simd
     for (size_t i = from; i < to; i++)
         density[i] = 2 * p[i] / (x[i + 1] - x[i - 1]);
     density[0] = p[0] / (x[1] - x[0]);
     density[end] = p[end] / (x[end] - x[end - 1]);
+}
+
+/* Never more than half of either cell, so that the corrected sums still rise. */
+static double boundary_correction(double inner, double outer)
+{
+    const double most = CW_MIN(inner, outer) / 2;
+    return CW_CLAMP((outer - inner) / 24, -most, most);
 }
 
 /* The value with `tail` of the probability beyond it, counted from one end: `step` is 1 or -1.
@@ -102,17 +116,19 @@ static double quantile(const axis_summary *s, const cw_axis *axis, double tail, 
 {
     const double *x = axis->values, *p = s->probability;
     const ptrdiff_t n = (ptrdiff_t)axis->points;
-    ptrdiff_t i = (ptrdiff_t)(step > 0 ? s->first : s->last), before, after;
-    double sum = 0, near = 0, far;
-    for (;; i += step) {
-        before = CW_CLAMP(i - step, 0, n - 1);
+    ptrdiff_t i = (ptrdiff_t)(step > 0 ? s->first : s->last);
+    const ptrdiff_t end = (ptrdiff_t)(step > 0 ? s->last : s->first);
+    double sum = 0;
+    for (; i != end && sum + p[i] + p[i + step] / 24 < tail; i += step)
+        sum += p[i];
+    ptrdiff_t before = CW_CLAMP(i - step, 0, n - 1), after;
+    double near = sum + boundary_correction(p[before], p[i]), far;
+    for (;; before = i, i = after, near = far) {
         after = CW_CLAMP(i + step, 0, n - 1);
         sum += p[i];
-        const double smaller = CW_MIN(p[i], p[after]);
-        far = sum + CW_CLAMP((p[after] - p[i]) * (1.0 / 24), -smaller / 2, smaller / 2);
+        far = sum + boundary_correction(p[i], p[after]);
         if (far >= tail || after == i)
             break;
-        near = far;
     }
     const double share = (tail - near) / (far - near);
     const double slope = CW_CLAMP((p[after] - p[before]) / (2 * (far - near)), -2, 2);
@@ -140,28 +156,32 @@ static void add_peak(axis_summary *s, double value, double probability)
     s->marginal.peaks = CW_MIN(s->marginal.peaks + 1, MAX_PEAKS);
 }
 
-/* One sweep, which closes a peak on climbing out of the deep valley after it. Returns the index of
- * the highest point. */
+/* One sweep from each maximum down to the next minimum and up again. A peak closes on climbing out
+ * of a deep valley. Returns the index of the highest point. */
 static size_t find_peaks(axis_summary *s, const cw_axis *axis)
 {
-    const double *d = s->density;
+    const double *d = s->density, *p = s->probability;
     size_t highest = s->first, top = s->first;
-    double valley = d[top], sum = 0, sum_at_valley = 0, sum_at_start = 0;
+    double valley = d[top], sum = p[top], sum_at_valley = 0, sum_at_start = 0;
     s->marginal.peaks = 0;
-    for (size_t i = s->first; i <= s->last; i++) {
+    for (size_t i = s->first; i < s->last;) {
+        while (i < s->last && d[i + 1] <= d[i])
+            sum += p[++i];
+        if (d[i] < valley) {
+            valley = d[i];
+            sum_at_valley = sum;
+        }
+        while (i < s->last && d[i + 1] > d[i])
+            sum += p[++i];
         const bool climbed_out = d[i] > VALLEY_DEPTH * valley && d[top] > VALLEY_DEPTH * valley;
         if (climbed_out) {
             add_peak(s, axis->values[top], sum_at_valley - sum_at_start);
             sum_at_start = sum_at_valley;
         }
-        sum += s->probability[i];
         if (climbed_out || d[i] > d[top]) {
             top = i;
             highest = d[i] > d[highest] ? i : highest;
             valley = d[i];
-        } else if (d[i] < valley) {
-            valley = d[i];
-            sum_at_valley = sum;
         }
     }
     add_peak(s, axis->values[top], sum - sum_at_start);

@@ -8,7 +8,9 @@
 #include <xxhash.h>
 
 #define MAGIC "\211CWCKP\r\n"
-enum { VERSION = 1 };
+enum {
+    VERSION = 1
+};
 
 typedef struct header {
     char magic[8];
@@ -73,13 +75,16 @@ static cw_status vet(const cw_estimator *estimator, const header *start, const v
         start->checksum != checksum(bytes, size) || start->waits > start->clicks ||
         start->clicks > INT64_MAX)
         return damaged(err);
-    if (start->library != estimator->library->checksum || size != cw_estimator_checkpoint_size(estimator))
-        return CW_FAIL(err, CW_ERR_FORMAT,
-                       "this checkpoint was made with another library; use that one, or name another file");
+    if (start->library != estimator->library->checksum ||
+        size != cw_estimator_checkpoint_size(estimator))
+        return CW_FAIL(
+            err, CW_ERR_FORMAT,
+            "this checkpoint was made with another library; use that one, or name another file");
     return CW_OK;
 }
 
-cw_status cw_estimator_restore(cw_estimator *estimator, const void *bytes, size_t size, cw_error *err)
+cw_status cw_estimator_restore(cw_estimator *estimator, const void *bytes, size_t size,
+                               cw_error *err)
 {
     header start = {0};
     memcpy(&start, bytes, size < sizeof start ? size : sizeof start);
@@ -94,7 +99,7 @@ cw_status cw_estimator_restore(cw_estimator *estimator, const void *bytes, size_
     if (sound) {
         cw_estimator_reset(estimator);
         if (estimator->method == &cw_method_learned)
-            cw_learned_assume(estimator->state, (cw_likelihood){log, start.waits});
+            cw_learned_assume(estimator->state, (cw_likelihood){log, .waits = start.waits});
         estimator->seq = start.seq;
         estimator->clicks = start.clicks;
         estimator->lost = start.lost;

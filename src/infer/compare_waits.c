@@ -15,12 +15,13 @@ void cw_estimator_compare_waits(cw_estimator *estimator, cw_wait_comparison *out
     cw_place_settle(&place, &library->grid);
     const float *cumulative = library->cumulative + place.nearest * symbols;
 
-    int64_t counts[CW_MAX_BINS * CW_WAIT_DETECTORS], total = 0;
-    cw_chain_symbols(estimator->recent, CW_SPAN_WINDOW, counts);
-    for (size_t s = 0; s < symbols; s++)
-        total += counts[s];
+    uint32_t counts[CW_MAX_BINS * CW_WAIT_DETECTORS] = {0};
+    const uint64_t total = CW_MIN(estimator->pushed, library->facts.window);
+    for (uint64_t i = estimator->pushed - total; i < estimator->pushed; i++)
+        counts[cw_sorter_symbol(&estimator->sorter, estimator->recent[i % CW_MAX_WINDOW])]++;
 
-    *out = (cw_wait_comparison){.bins = CW_MIN(bins->count, CW_CLAMP(library->facts.window / 5, 16, CW_WAIT_BINS))};
+    *out = (cw_wait_comparison){
+        .bins = CW_MIN(bins->count, CW_CLAMP(library->facts.window / 5, 16, CW_WAIT_BINS))};
     for (size_t s = symbols; s-- > 0;) {
         const size_t bin = s % bins->count, shown = bin * out->bins / bins->count;
         out->edge_s[shown] = cw_code_ps(bins->first_code[bin]) * 1e-12;

@@ -12,7 +12,7 @@ static cw_status set_up(cw_estimator *estimator, cw_config *settings, cw_error *
     cw_options *options = &estimator->options;
     CW_TRY(cw_options_init(options, library, err));
     CW_TRY(cw_options_read(options, library, settings, err));
-    CW_TRY(cw_chain_create(&library->chain, library->facts.window, &estimator->recent, err));
+    cw_sorter_init(&estimator->sorter, &library->chain.bins);
     estimator->method = options->method == CW_LEARNED ? &cw_method_learned : &cw_method_rejection;
     CW_TRY(estimator->method->create(library, options, &estimator->state, err));
     estimator->method->read(estimator->state, &estimator->posterior);
@@ -61,7 +61,6 @@ void cw_estimator_destroy(cw_estimator *estimator)
         return;
     if (estimator->method)
         estimator->method->destroy(estimator->state);
-    cw_chain_destroy(estimator->recent);
     free(estimator);
 }
 
@@ -75,8 +74,10 @@ void cw_estimator_gap(cw_estimator *estimator, uint64_t lost)
 void cw_estimator_push_waits(cw_estimator *estimator, const cw_wait *waits, size_t count)
 {
     estimator->method->push(estimator->state, waits, count);
-    const size_t shown = CW_MIN(count, estimator->library->facts.window);
-    cw_chain_push(estimator->recent, waits + count - shown, shown);
+    const uint64_t start = estimator->pushed;
+    for (size_t i = count - CW_MIN(count, estimator->library->facts.window); i < count; i++)
+        estimator->recent[(start + i) % CW_MAX_WINDOW] = waits[i];
+    estimator->pushed += count;
 }
 
 static void take(cw_estimator *estimator, const int64_t *time_ps, const int16_t *detector,
@@ -157,7 +158,7 @@ cw_status cw_estimator_shift(cw_estimator *estimator, const char *name, double a
 void cw_estimator_reset(cw_estimator *estimator)
 {
     estimator->method->reset(estimator->state);
-    cw_chain_reset(estimator->recent);
+    estimator->pushed = 0;
     estimator->connected = false;
     estimator->foreign_until = 0;
 }

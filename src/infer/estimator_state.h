@@ -13,9 +13,11 @@ struct cw_estimator {
     cw_posterior posterior;
     uint64_t seq, clicks, lost;
     int64_t newest_ps;
-    bool connected;        /* the next click follows the newest without a gap */
+    bool connected;         /* the next click follows the newest without a gap */
     uint64_t foreign_until; /* a click from an unknown channel taints the counts below this */
-    cw_chain *recent;      /* counts the newest waits for display */
+    uint64_t pushed;
+    cw_wait recent[CW_MAX_WINDOW]; /* a ring of the newest waits, for display */
+    cw_sorter sorter;
     cw_wait waits[CW_ESTIMATOR_CHUNK];
     int64_t own_time_ps[CW_ESTIMATOR_CHUNK];
     int16_t own_detector[CW_ESTIMATOR_CHUNK];

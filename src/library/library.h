@@ -35,8 +35,8 @@ typedef struct cw_library_facts {
     uint32_t window;    /* waits in a record */
     uint32_t connected; /* whether each record of a point carries on from the one before */
     uint32_t histogram_bins;
-    uint32_t largest_count; /* in any bin of any row */
-    uint32_t filters, unused;
+
+    uint32_t filters;
     cw_bins chain_bins;
     cw_bins hidden_bins; /* zeroed without hidden states */
 } cw_library_facts;
@@ -133,7 +133,7 @@ static inline size_t cw_library_bin_pairs(const cw_library_facts *facts)
 cw_model cw_library_model(const cw_library *library, size_t filters);
 const cw_calibration *cw_library_calibration(const cw_library *library, size_t filters);
 
-/* Whether the file starts as a library does. */
+/* Whether the file starts as a library, or a shard of one, does. */
 bool cw_library_probe(const char *path);
 
 /* Checks the bytes of a library file, aligned to 8, and points a zeroed `library` into them. Free

@@ -2,6 +2,7 @@
 #include "library/format.h"
 
 #include "core/file.h"
+#include "library/shard.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -15,6 +16,9 @@
 
 static cw_status check_header(const cw_file_header *header, size_t size, cw_error *err)
 {
+    if (memcmp(header->magic, CW_SHARD_MAGIC, sizeof header->magic) == 0)
+        return CW_FAIL(err, CW_ERR_FORMAT,
+                       "a shard, not yet a library; give all the shards to 'clickwise merge'");
     if (memcmp(header->magic, CW_LIBRARY_MAGIC, sizeof header->magic) != 0)
         return CW_FAIL(err, CW_ERR_FORMAT,
                        "not a clickwise library; make one with 'clickwise build'");
@@ -168,5 +172,6 @@ bool cw_library_probe(const char *path)
         return false;
     const bool whole = read(fd, magic, sizeof magic) == sizeof magic;
     close(fd);
-    return whole && memcmp(magic, CW_LIBRARY_MAGIC, sizeof magic) == 0;
+    return whole && (memcmp(magic, CW_LIBRARY_MAGIC, sizeof magic) == 0 ||
+                     memcmp(magic, CW_SHARD_MAGIC, sizeof magic) == 0);
 }

@@ -12,7 +12,6 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-#define MAGIC "\211CWSHD\r\n"
 enum {
     VERSION = 1,
     MAX_CONFIG = 1 << 21,
@@ -131,7 +130,7 @@ static cw_status damaged(const cw_shard *shard, cw_error *err)
 static cw_status read_start(cw_shard *shard, cw_error *err)
 {
     header start;
-    if (!read_at(shard->fd, &start, sizeof start, 0) || memcmp(start.magic, MAGIC, 8) != 0)
+    if (!read_at(shard->fd, &start, sizeof start, 0) || memcmp(start.magic, CW_SHARD_MAGIC, 8) != 0)
         return CW_FAIL(err, CW_ERR_FORMAT,
                        "%s: not a shard; make one with 'clickwise build --shard I/N'", shard->path);
     if (start.version > VERSION)
@@ -160,7 +159,7 @@ static cw_status write_start(cw_shard *shard, const cw_shard_label *label, const
                              cw_error *err)
 {
     header start = {.version = VERSION, .config_size = (uint32_t)strlen(config), .label = *label};
-    memcpy(start.magic, MAGIC, sizeof start.magic);
+    memcpy(start.magic, CW_SHARD_MAGIC, sizeof start.magic);
     start.checksum = checksum(&start, sizeof start, config, start.config_size);
     header found;
     const bool same =

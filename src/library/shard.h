@@ -7,6 +7,7 @@
 #include "core/error.h"
 #include "stats/wait.h"
 
+#define CW_SHARD_MAGIC "\211CWSHD\r\n"
 #define CW_MAX_POINT_WAITS 100000000
 
 typedef struct cw_shard_label {

@@ -12,7 +12,13 @@ typedef struct tally {
     int64_t *counts;
     int64_t *scored; /* the counts that `score` stands for */
     double *score;
+    uint64_t scored_end; /* waits pushed by then */
 } tally;
+
+typedef struct change {
+    const float *row;
+    double times;
+} change;
 
 struct cw_chain {
     cw_chain_model model;
@@ -23,7 +29,9 @@ struct cw_chain {
     unsigned context;    /* as an offset among the cells */
     size_t mask;
     uint16_t *history; /* the newest cells, at least two windows of them */
-    uint32_t *changed;
+    change *changes;
+    uint16_t *symbol_of; /* [cell] */
+    int64_t window_symbols[CW_MAX_BINS * CW_WAIT_DETECTORS];
     uint16_t context_after[CW_MAX_BINS * CW_WAIT_DETECTORS];
     cw_sorter sorter;
 };
@@ -42,8 +50,9 @@ cw_status cw_chain_create(const cw_chain_model *model, size_t window, cw_chain *
     while (chain->mask < 2 * window)
         chain->mask = 2 * chain->mask + 1;
     chain->history = calloc(chain->mask + 1, sizeof *chain->history);
-    chain->changed = calloc(chain->cells + ROWS_AT_ONCE, sizeof *chain->changed);
-    bool allocated = chain->history && chain->changed;
+    chain->changes = calloc(chain->cells + ROWS_AT_ONCE, sizeof *chain->changes);
+    chain->symbol_of = calloc(chain->cells, sizeof *chain->symbol_of);
+    bool allocated = chain->history && chain->changes && chain->symbol_of;
     for (tally *t = chain->span; t < chain->span + 2; t++) {
         t->counts = calloc(chain->cells, sizeof *t->counts);
         t->scored = calloc(chain->cells, sizeof *t->scored);
@@ -57,6 +66,8 @@ cw_status cw_chain_create(const cw_chain_model *model, size_t window, cw_chain *
     cw_sorter_init(&chain->sorter, &model->bins);
     for (size_t s = 0; model->bins.runs > 0 && s < chain->symbols; s++)
         chain->context_after[s] = (uint16_t)((1 + chain->sorter.class_of[s]) * chain->symbols);
+    for (size_t cell = 0; cell < chain->cells; cell++)
+        chain->symbol_of[cell] = (uint16_t)(cell % chain->symbols);
     *out = chain;
     return CW_OK;
 }
@@ -71,7 +82,8 @@ void cw_chain_destroy(cw_chain *chain)
         free(t->score);
     }
     free(chain->history);
-    free(chain->changed);
+    free(chain->changes);
+    free(chain->symbol_of);
     free(chain);
 }
 
@@ -81,7 +93,9 @@ void cw_chain_reset(cw_chain *chain)
         memset(t->counts, 0, chain->cells * sizeof *t->counts);
         memset(t->scored, 0, chain->cells * sizeof *t->scored);
         memset(t->score, 0, chain->model.points * sizeof *t->score);
+        t->scored_end = 0;
     }
+    memset(chain->window_symbols, 0, chain->symbols * sizeof *chain->window_symbols);
     chain->pushed = chain->window_end = 0;
     chain->context = 0;
 }
@@ -114,31 +128,45 @@ void cw_chain_push(cw_chain *chain, const cw_wait *waits, size_t count)
     const size_t passing = count > chain->window ? count - chain->window : 0;
     count_only(chain, waits, passing);
     int64_t *restrict total = chain->span[CW_SPAN_TOTAL].counts;
+    uint16_t *restrict history = chain->history;
+    const size_t start = chain->pushed, mask = chain->mask;
     unsigned context = chain->context;
     for (size_t i = passing; i < count; i++) {
         const unsigned symbol = cw_sorter_symbol(&chain->sorter, waits[i]);
         total[context + symbol]++;
-        chain->history[(chain->pushed + i) & chain->mask] = (uint16_t)(context + symbol);
+        history[(start + i) & mask] = (uint16_t)(context + symbol);
         context = chain->context_after[symbol];
     }
     chain->context = context;
     chain->pushed += count;
 }
 
-static void slide_window(cw_chain *chain)
+/* Counts the waits from `from` to `to` into the window, or out of it. */
+static inline void recount(cw_chain *chain, uint64_t from, uint64_t to, int sign)
 {
     int64_t *restrict counts = chain->span[CW_SPAN_WINDOW].counts;
-    const uint64_t end = chain->pushed, window = chain->window;
-    uint64_t i = chain->window_end;
-    if (end - i >= window) {
-        memset(counts, 0, chain->cells * sizeof *counts);
-        for (i = end - window; i < end; i++)
-            counts[chain->history[i & chain->mask]]++;
+    for (const size_t mask = chain->mask; from < to; from++) {
+        const size_t cell = chain->history[from & mask];
+        counts[cell] += sign;
+        chain->window_symbols[chain->symbol_of[cell]] += sign;
     }
-    for (; i < end; i++) {
-        counts[chain->history[i & chain->mask]]++;
-        if (i >= window)
-            counts[chain->history[(i - window) & chain->mask]]--;
+}
+
+static uint64_t window_start(const cw_chain *chain, uint64_t end)
+{
+    return end - CW_MIN(end, chain->window);
+}
+
+static void slide_window(cw_chain *chain)
+{
+    const uint64_t end = chain->pushed, old_end = chain->window_end;
+    if (end - old_end >= chain->window) {
+        memset(chain->span[CW_SPAN_WINDOW].counts, 0, chain->cells * sizeof(int64_t));
+        memset(chain->window_symbols, 0, chain->symbols * sizeof(int64_t));
+        recount(chain, window_start(chain, end), end, 1);
+    } else {
+        recount(chain, old_end, end, 1);
+        recount(chain, window_start(chain, old_end), window_start(chain, end), -1);
     }
     chain->window_end = end;
 }
@@ -150,49 +178,61 @@ const int64_t *cw_chain_counts(cw_chain *chain, cw_span span)
     return chain->span[span].counts;
 }
 
-CW_VECTORISED static size_t list_changes(const tally *t, size_t cells, uint32_t *changed)
+/* Appends the cell if its count has changed since it was scored. */
+static inline change *note(const cw_chain *chain, const tally *t, size_t cell, change *next)
 {
-    size_t count = 0;
-    for (size_t start = 0; start < cells; start += 16) {
-        /* After a single click nearly every stretch is untouched. */
-        int64_t differs = start + 16 > cells;
-        if (!differs)
-            for (size_t k = 0; k < 16; k++)
-                differs |= t->counts[start + k] ^ t->scored[start + k];
-        for (size_t cell = start; differs && cell < CW_MIN(start + 16, cells); cell++) {
-            changed[count] = (uint32_t)cell;
-            count += t->counts[cell] != t->scored[cell];
-        }
-    }
-    return count;
+    const int64_t times = t->counts[cell] - t->scored[cell];
+    t->scored[cell] = t->counts[cell];
+    *next = (change){chain->model.log_p + cell * chain->model.points, (double)times};
+    return next + (times != 0);
 }
 
-CW_VECTORISED static void add_rows(const float *const row[ROWS_AT_ONCE],
-                                   const double times[ROWS_AT_ONCE], size_t points,
+static change *note_history(const cw_chain *chain, const tally *t, uint64_t from, uint64_t to,
+                            change *next)
+{
+    for (; from < to; from++)
+        next = note(chain, t, chain->history[from & chain->mask], next);
+    return next;
+}
+
+/* After few waits the history says which cells to look at; after many, all are looked at. */
+static change *list_changes(const cw_chain *chain, cw_span span)
+{
+    const tally *t = &chain->span[span];
+    const uint64_t from = t->scored_end, to = chain->pushed;
+    change *next = chain->changes;
+    if (to - from > CW_MIN(chain->window, chain->cells / 2)) {
+        for (size_t cell = 0; cell < chain->cells; cell++)
+            next = note(chain, t, cell, next);
+        return next;
+    }
+    if (span == CW_SPAN_WINDOW)
+        next = note_history(chain, t, window_start(chain, from), window_start(chain, to), next);
+    return note_history(chain, t, from, to, next);
+}
+
+CW_VECTORISED static void add_rows(const change *c, const change *end, size_t points,
                                    double *restrict score)
 {
-    for (size_t p = 0; p < points; p++)
-        score[p] += (times[0] * row[0][p] + times[1] * row[1][p]) +
-                    (times[2] * row[2][p] + times[3] * row[3][p]);
+    for (; c < end; c += ROWS_AT_ONCE) {
+        const change a = c[0], b = c[1], d = c[2], e = c[3];
+#pragma omp simd
+        for (size_t p = 0; p < points; p++)
+            score[p] += (a.times * a.row[p] + b.times * b.row[p]) +
+                        (d.times * d.row[p] + e.times * e.row[p]);
+    }
 }
 
 const double *cw_chain_score(cw_chain *chain, cw_span span)
 {
-    const int64_t *counts = cw_chain_counts(chain, span);
+    if (span == CW_SPAN_WINDOW)
+        slide_window(chain);
+    change *end = list_changes(chain, span);
+    for (size_t k = 0; k < ROWS_AT_ONCE; k++)
+        end[k] = (change){chain->model.log_p, 0};
     tally *t = &chain->span[span];
-    const size_t changes = list_changes(t, chain->cells, chain->changed);
-    for (size_t i = 0; i < changes; i += ROWS_AT_ONCE) {
-        const float *row[ROWS_AT_ONCE];
-        double times[ROWS_AT_ONCE];
-        for (size_t k = 0; k < ROWS_AT_ONCE; k++) {
-            /* Past the end the last cell comes again, with nothing left to add. */
-            const size_t cell = chain->changed[CW_MIN(i + k, changes - 1)];
-            row[k] = chain->model.log_p + cell * chain->model.points;
-            times[k] = (double)(counts[cell] - t->scored[cell]);
-            t->scored[cell] = counts[cell];
-        }
-        add_rows(row, times, chain->model.points, t->score);
-    }
+    add_rows(chain->changes, end, chain->model.points, t->score);
+    t->scored_end = chain->pushed;
     return t->score;
 }
 
@@ -200,8 +240,10 @@ CW_VECTORISED void cw_chain_symbols(cw_chain *chain, cw_span span, int64_t *coun
 {
     const int64_t *cells = cw_chain_counts(chain, span);
     const size_t symbols = chain->symbols;
-    memcpy(counts, cells, symbols * sizeof *counts);
-    for (size_t context = symbols; context < chain->cells; context += symbols)
+    memcpy(counts, span == CW_SPAN_WINDOW ? chain->window_symbols : cells,
+           symbols * sizeof *counts);
+    for (size_t context = symbols; span == CW_SPAN_TOTAL && context < chain->cells;
+         context += symbols)
         for (size_t s = 0; s < symbols; s++)
             counts[s] += cells[context + s];
 }

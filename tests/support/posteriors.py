@@ -21,3 +21,11 @@ def fidelities(posteriors, system):
 
 def column(posteriors, key, name="delta"):
     return np.array([posterior["parameters"][name][key] for posterior in posteriors])
+
+
+def atom_log_likelihood(waits, delta, rabi):
+    """From the excited amplitude under the no-click Hamiltonian, summed over the last axis."""
+    complex_delta = delta + 0.5j
+    splitting = np.sqrt(complex_delta ** 2 + rabi ** 2)
+    fast, slow = (np.exp(0.5j * (complex_delta + sign * splitting) * waits) for sign in (1, -1))
+    return np.log(np.abs(rabi / (2 * splitting) * (fast - slow)) ** 2).sum(axis=-1)

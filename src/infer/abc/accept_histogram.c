@@ -19,7 +19,8 @@ struct cw_leaf_search {
 
     const uint16_t *query;
     uint8_t narrow_query[CW_MAX_HISTOGRAM_BINS];
-    bool clipped; /* some count is cut off, so the kernel's distances may be too small */
+    int32_t
+        exact_below; /* from here on a count may have been cut off, and a distance be too small */
     const uint64_t *drawn;
 };
 
@@ -67,28 +68,32 @@ CW_VECTORISED static void bound_leaves(cw_leaf_search *search)
             at[d] += library->directions[d * bins + bin] * (float)search->query[bin];
     const float *boxes = library->boxes;
     float *restrict bound = search->bound;
+#pragma omp simd
     for (size_t leaf = 0; leaf < leaves; leaf++) {
         float sum = 0;
+#pragma GCC unroll 8
         for (size_t d = 0; d < CW_DIRECTIONS; d++) {
             const float below = boxes[2 * d * leaves + leaf] - at[d];
             const float above = at[d] - boxes[(2 * d + 1) * leaves + leaf];
-            const float outside = CW_MAX(CW_MAX(below, above), 0);
+            const float farther = CW_MAX(below, above), outside = farther + fabsf(farther);
             sum += outside * outside;
         }
-        bound[leaf] = sum * 0.9999f; /* the directions are orthonormal only to rounding */
+        /* Each term was doubled; and the directions are orthonormal only to rounding. */
+        bound[leaf] = sum * (0.9999f / 4);
     }
 }
 
-static int32_t wide_distance(const cw_leaf_search *search, size_t row)
+/* Counts are at most CW_MAX_WINDOW, so differences fit 16 bits and their squares' sum 31. */
+CW_VECTORISED static int32_t wide_distance(const cw_leaf_search *search, size_t row)
 {
     const size_t bins = search->library->facts.histogram_bins;
-    const uint16_t *counts = search->library->wide + row * bins;
-    int64_t sum = 0;
+    const uint16_t *counts = search->library->wide + row * bins, *query = search->query;
+    uint32_t sum = 0;
     for (size_t bin = 0; bin < bins; bin++) {
-        const int64_t apart = counts[bin] - search->query[bin];
-        sum += apart * apart;
+        const int16_t apart = (int16_t)(counts[bin] - query[bin]);
+        sum += (uint32_t)(apart * apart);
     }
-    return (int32_t)CW_MIN(sum, INT32_MAX);
+    return (int32_t)(sum & INT32_MAX);
 }
 
 /* Appends the leaf's rows that lie within `limit`. */
@@ -106,7 +111,7 @@ static inline void read_leaf(cw_leaf_search *search, size_t leaf, int32_t limit)
     size_t found = search->found;
     for (; hits; hits &= hits - 1) {
         const size_t i = (size_t)__builtin_ctzll(hits), row = leaf * CW_LEAF_ROWS + i;
-        const bool exact = !search->clipped && narrow[i] < CW_DISTANCE_CAP;
+        const bool exact = narrow[i] < search->exact_below;
         const int32_t distance = exact ? narrow[i] : wide_distance(search, row);
         search->distance[found] = distance;
         search->row[found] = (uint32_t)row;
@@ -198,11 +203,12 @@ cw_outcome cw_accept_histogram(cw_leaf_search *search, const uint16_t *histogram
     search->query = histogram;
     search->drawn = rule->drawn;
     search->found = 0;
-    search->clipped = library->facts.largest_count > CW_NARROW_COUNT;
+    int headroom = CW_NARROW_COUNT;
     for (size_t bin = 0; bin < library->facts.histogram_bins; bin++) {
         search->narrow_query[bin] = (uint8_t)CW_MIN(histogram[bin], CW_NARROW_COUNT);
-        search->clipped |= histogram[bin] > CW_NARROW_COUNT;
+        headroom = CW_MIN(headroom, CW_NARROW_COUNT - search->narrow_query[bin]);
     }
+    search->exact_below = headroom * headroom;
     bound_leaves(search);
 
     if (rule->epsilon < 0) {

@@ -65,6 +65,9 @@ static bool flattery_is_harmless(const probing *all, size_t point, double freedo
     return harmless;
 }
 
+/* With several unknowns no tilt is taken out. There each point learns from far more neighbours, so
+ * the model is more accurate than one point's records could show, and their noise across a ridge
+ * would leak into the direction along it, where it is magnified. */
 static void settle_point(const probing *all, size_t point, double freedom, cw_point_trust *trust,
                          cw_slope *slopes)
 {
@@ -78,7 +81,7 @@ static void settle_point(const probing *all, size_t point, double freedom, cw_po
         const cw_probe_result *own = &all->results[point * axes + a];
         const cw_probe_result wide = pool(all, point, a, POOLED);
         spread = fmax(spread, spread_of(wide.variance, wide.curvature));
-        const double tilt = use_all ? own->slope : own->left_out_slope;
+        const double tilt = axes > 1 ? 0 : use_all ? own->slope : own->left_out_slope;
         const double information = pool(all, point, a, 1).curvature;
         slopes[a] =
             (cw_slope){(float)CW_CLAMP(tilt, -1e37, 1e37), (float)CW_CLAMP(information, 0, 1e37)};

@@ -11,10 +11,6 @@ enum {
     MAX_SYMBOLS = CW_MAX_BINS * CW_WAIT_DETECTORS
 };
 
-/* Dropping a point from the stencil shows the error of the simpler one; the full one's is taken to
- * be half of that. */
-static const double ERROR_SHARE = 0.5 * 0.5;
-
 typedef struct survey {
     const cw_library *library;
     cw_curve full, simpler;
@@ -26,8 +22,7 @@ static double interpolate(const cw_chain_model *chain, const cw_curve *curve, si
                           size_t start, double x, double *p)
 {
     const size_t symbols = cw_bins_symbols(&chain->bins), stride = curve->grid->axis[axis].stride;
-    cw_stencil stencil;
-    cw_curve_stencils(curve, axis, &x, 1, &stencil);
+    const cw_stencil stencil = cw_curve_stencil(curve, axis, x);
     for (size_t s = 0; s < symbols; s++) {
         const float *log_p = chain->log_p + s * chain->points + start + stencil.first * stride;
         p[s] = 0;
@@ -59,6 +54,7 @@ static double shift_between(const cw_chain_model *chain, size_t below, size_t ab
     return shift * shift / fmax(square - mean * mean, 1e-30);
 }
 
+/* The error is taken to be the most that dropping a point from the stencil changes. */
 static cw_status survey_point(void *user, size_t point, cw_error *err)
 {
     (void)err;
@@ -77,9 +73,9 @@ static cw_status survey_point(void *user, size_t point, cw_error *err)
             const double leak = interpolate(chain, &all->full, a, start, x, p);
             interpolate(chain, &all->simpler, a, start, x, q);
             interval->leak[sample] = (float)CW_CLAMP(leak, -1e8, 1e8);
-            error += shift_between(chain, point, point + grid->axis[a].stride, p, q);
+            error = fmax(error, shift_between(chain, point, point + grid->axis[a].stride, p, q));
         }
-        interval->error = (float)fmin(ERROR_SHARE * error / CW_LEAK_SAMPLES, 1);
+        interval->error = (float)fmin(error, 1);
     }
     return CW_OK;
 }

@@ -102,7 +102,7 @@ static cw_status store(cw_workshop *shop, const item *items, const uint16_t *his
                        const uint32_t *points, cw_error *err)
 {
     cw_library *library = &shop->library;
-    cw_library_facts *facts = &library->facts;
+    const cw_library_facts *facts = &library->facts;
     const size_t leaves = cw_library_leaves(facts), pairs = cw_library_bin_pairs(facts);
     const size_t bins = facts->histogram_bins;
     float *boxes = cw_workshop_keep(shop, leaves * CW_DIRECTIONS * 2, sizeof *boxes);
@@ -120,7 +120,6 @@ static cw_status store(cw_workshop *shop, const item *items, const uint16_t *his
             wide[row * bins + bin] = count;
             narrow[2 * (pair * CW_LEAF_ROWS + row % CW_LEAF_ROWS) + bin % 2] =
                 (uint8_t)CW_MIN(count, CW_NARROW_COUNT);
-            facts->largest_count = CW_MAX(facts->largest_count, count);
         }
     }
     library->boxes = boxes;

@@ -25,8 +25,7 @@ typedef struct neighbourhood {
 static void add_value(neighbourhood *near, derivative *d, const cw_curve *curve, size_t axis,
                       double x, double factor)
 {
-    cw_stencil stencil;
-    cw_curve_stencils(curve, axis, &x, 1, &stencil);
+    const cw_stencil stencil = cw_curve_stencil(curve, axis, x);
     const size_t start = cw_line_start(curve->grid, axis, near->point[0]);
     for (size_t k = 0; k < stencil.count; k++) {
         const size_t point = start + (stencil.first + k) * curve->grid->axis[axis].stride;

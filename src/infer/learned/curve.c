@@ -58,46 +58,26 @@ void cw_curve_free(cw_curve *curve)
 }
 
 /* Lagrange's weights, from the products of the distances on either side of each point. */
-void cw_curve_stencils(const cw_curve *curve, size_t axis, const double *x, size_t count,
-                       cw_stencil *stencils)
+cw_stencil cw_curve_stencil(const cw_curve *curve, size_t axis, double x)
 {
     const double *nodes = curve->grid->axis[axis].values;
-    const size_t points = curve->grid->axis[axis].points;
-    size_t interval = cw_interval(nodes, points, x[0]);
-    for (size_t i = 0; i < count; i++) {
-        while (interval + 2 < points && nodes[interval + 1] <= x[i])
-            interval++;
-        cw_stencil *stencil = &stencils[i];
-        *stencil = curve->basis[axis][interval];
-        stencil->along = (x[i] - nodes[interval]) / (nodes[interval + 1] - nodes[interval]);
-        const double *node = nodes + stencil->first;
-        double left = 1, right = 1;
-        for (size_t k = 0, j = stencil->count - 1; k < stencil->count; k++, j--) {
-            stencil->weight[k] *= left;
-            stencil->weight[j] *= right;
-            left *= x[i] - node[k];
-            right *= x[i] - node[j];
-        }
+    const size_t i = cw_interval(nodes, curve->grid->axis[axis].points, x);
+    cw_stencil stencil = curve->basis[axis][i];
+    stencil.along = (x - nodes[i]) / (nodes[i + 1] - nodes[i]);
+    double left = 1, right = 1;
+    for (size_t k = 0, j = stencil.count - 1; k < stencil.count; k++, j--) {
+        stencil.weight[k] *= left;
+        stencil.weight[j] *= right;
+        left *= x - nodes[stencil.first + k];
+        right *= x - nodes[stencil.first + j];
     }
+    return stencil;
 }
 
-double cw_leak_sample_at(size_t sample)
-{
-    return (double)(sample + 1) / (CW_LEAK_SAMPLES + 1);
-}
-
-/* The polynomial through the four samples and the zeros at both ends. */
 double cw_curve_leak(const cw_curve *curve, size_t axis, size_t near, const cw_stencil *stencil)
 {
-    _Static_assert(CW_LEAK_SAMPLES == 4, "the weights below are for four samples");
-    if (!curve->intervals)
-        return 0;
     const cw_grid *grid = curve->grid;
-    const size_t start = grid->axes > 1 ? cw_line_start(grid, axis, near) : 0;
-    const size_t point = start + stencil->interval * grid->axis[axis].stride;
-    const float *leak = curve->intervals[point * grid->axes + axis].leak;
-    const double u = 5 * stencil->along, a = u - 1, b = u - 2, c = u - 3, d = u - 4;
-    return u * (u - 5) *
-           (c * d * (leak[0] * b - 2 * leak[1] * a) + a * b * (2 * leak[2] * d - leak[3] * c)) *
-           (1.0 / 24);
+    const size_t point =
+        cw_line_start(grid, axis, near) + stencil->interval * grid->axis[axis].stride;
+    return cw_leak_between(curve->intervals[point * grid->axes + axis].leak, stencil->along);
 }

@@ -10,6 +10,14 @@
 
 #define CW_STENCIL_POINTS 8
 
+typedef struct cw_likelihood {
+    const double *log; /* [point] */
+    uint64_t waits;
+    /* Waits from before a move were tilted as the library is where they were taken, not here. */
+    uint64_t moved_waits;
+    double moved_tilt[CW_MAX_AXES]; /* summed over those */
+} cw_likelihood;
+
 /* The value at x is the sum of weight[k] * value[first + k]. */
 typedef struct cw_stencil {
     uint32_t first, count;
@@ -24,50 +32,35 @@ typedef struct cw_curve {
     cw_stencil *basis[CW_MAX_AXES]; /* for each interval, with the weights' denominators */
 } cw_curve;
 
-/* Borrows its arguments; `intervals` may be NULL for no leak. `simpler` takes that many points
- * out of each stencil. Free the curve whether or not this failed. */
+/* Borrows its arguments; `intervals` may be NULL if no leak is asked for. `simpler` takes that many
+ * points out of each stencil. Free the curve whether or not this failed. */
 cw_status cw_curve_init(cw_curve *curve, const cw_grid *grid, const cw_interval_fit *intervals,
                         size_t simpler, cw_error *err);
 void cw_curve_free(cw_curve *curve);
 
-/* Stencils for `count` ascending values of x. */
-void cw_curve_stencils(const cw_curve *curve, size_t axis, const double *x, size_t count,
-                       cw_stencil *stencils);
+cw_stencil cw_curve_stencil(const cw_curve *curve, size_t axis, double x);
 
 /* The leak per wait at a stencil's x, on the line along `axis` through the grid point `near`. */
 double cw_curve_leak(const cw_curve *curve, size_t axis, size_t near, const cw_stencil *stencil);
 
 /* Where in its interval each stored sample of the leak is taken. */
-double cw_leak_sample_at(size_t sample);
+static inline double cw_leak_sample_at(size_t sample)
+{
+    return (double)(sample + 1) / (CW_LEAK_SAMPLES + 1);
+}
+
+/* The polynomial through the samples and the zeros at both ends of the interval. */
+static inline double cw_leak_between(const float *sample, double along)
+{
+    _Static_assert(CW_LEAK_SAMPLES == 4, "the weights below are for four samples");
+    const double u = 5 * along, a = u - 1, b = u - 2, c = u - 3, d = u - 4;
+    return u * (u - 5) * (1.0 / 24) *
+           (c * d * (sample[0] * b - 2 * sample[1] * a) +
+            a * b * (2 * sample[2] * d - sample[3] * c));
+}
 
 /* The first point of the line along `axis` through `point`. */
 static inline size_t cw_line_start(const cw_grid *grid, size_t axis, size_t point)
 {
     return point - cw_grid_index(grid, point, axis) * grid->axis[axis].stride;
 }
-
-/* A grid laid within the library's, with a stencil for each value of each axis. */
-typedef struct cw_lattice {
-    cw_grid grid;
-    cw_stencil *stencils[CW_MAX_AXES];
-    double *term[CW_MAX_AXES]; /* added to the result, by each axis's value */
-    double *scratch[2];
-} cw_lattice;
-
-/* Room for up to points[a] values on each axis. Free it whether or not this failed. */
-cw_status cw_lattice_init(cw_lattice *lattice, const cw_grid *coarse, const size_t *points,
-                          cw_error *err);
-void cw_lattice_free(cw_lattice *lattice);
-
-/* Call after setting each axis's `points` and `values`. */
-void cw_lattice_place(cw_lattice *lattice, const cw_curve *curve);
-
-/* Sets the terms to take off the leak of that many waits, near a point of the library's grid. */
-void cw_lattice_plug_leaks(cw_lattice *lattice, const cw_curve *curve, size_t near, double waits);
-
-/* Interpolates `values`, given on the library's grid, and adds the terms. The result lies in the
- * lattice's scratch space, and may be changed there. */
-double *cw_lattice_sample(cw_lattice *lattice, const cw_curve *curve, const double *values);
-
-/* Adds term[index along axis] to the value at every point of the grid. */
-void cw_add_along(const cw_grid *grid, size_t axis, const double *term, double *values);

@@ -21,8 +21,9 @@ void cw_place_settle(cw_place *place, const cw_grid *grid)
     }
 }
 
-/* The calibration is interpolated linearly between the corners of the place's grid cell. Their
- * sampling errors are independent, so those add with the weights squared. */
+/* The calibration is interpolated linearly between the corners of the place's grid cell. With one
+ * unknown their errors are those of their own tilts, which are independent, and so add with the
+ * weights squared. */
 cw_doubt cw_doubt_at(const cw_library *library, const cw_calibration *calibration,
                      const cw_place *place, double waits)
 {
@@ -48,7 +49,7 @@ cw_doubt cw_doubt_at(const cw_library *library, const cw_calibration *calibratio
         }
         const cw_point_trust *trust = &calibration->point[point];
         long_run += weight * trust->spread;
-        doubt.floor += weight * weight * trust->spread / trust->worth;
+        doubt.floor += weight * (axes == 1 ? weight : 1) * trust->spread / trust->worth;
         for (size_t a = 0; a < axes; a++)
             doubt.tilt[a] += weight * calibration->slope[point * axes + a].tilt;
     }

@@ -4,19 +4,15 @@
 
 #include "infer/learned/curve.h"
 
-typedef struct cw_likelihood {
-    const double *log; /* [point] */
-    uint64_t waits;
-} cw_likelihood;
-
 typedef struct cw_evidence {
     const cw_curve *curve;
     size_t window;
     cw_scorer scorer;
     /* The evidence up to a mark is held apart, because the scorer's sums cannot be moved. */
     bool marked;
-    uint64_t mark_waits, held_waits;
-    double *mark, *held, *sum;
+    uint64_t mark_waits;
+    cw_likelihood held;
+    double *mark, *held_log, *sum;
 } cw_evidence;
 
 /* Free it whether or not this failed. */
@@ -31,5 +27,6 @@ cw_likelihood cw_evidence_read(cw_evidence *evidence, cw_span span);
 /* Replaces everything so far with `past`. */
 void cw_evidence_assume(cw_evidence *evidence, cw_likelihood past);
 
-/* `near` is a grid point close to the estimate. */
-void cw_evidence_shift(cw_evidence *evidence, cw_span span, size_t axis, double amount, size_t near);
+/* `near` is a grid point close to the estimate, and `tilt` the library's there, for each axis. */
+void cw_evidence_shift(cw_evidence *evidence, cw_span span, size_t axis, double amount, size_t near,
+                       const double *tilt);

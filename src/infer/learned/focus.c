@@ -2,18 +2,25 @@
 
 #include "core/fast_math.h"
 #include "core/util.h"
+#include "infer/learned/lattice.h"
 #include "infer/learned/spans.h"
 
 #include <math.h>
 #include <stdlib.h>
 
-enum { MAX_ROUNDS = 10, MAX_ISLANDS = 81 /* CW_MAX_SPANS to the power CW_MAX_FOCUS_AXES */ };
+enum {
+    MAX_ROUNDS = 10,
+    MAX_ISLANDS = 81 /* CW_MAX_SPANS to the power CW_MAX_FOCUS_AXES */
+};
 
-/* Points on each axis of the fine grid, by the number of axes. */
-static const size_t fine_points[CW_MAX_FOCUS_AXES + 1] = {0, 60, 48, 27, 13};
+/* Points on each axis of the fine grid, by the number of axes. Unknowns that nearly stand in for
+ * each other leave a thin slanting ridge, which needs the dense grid. */
+static const size_t usual_points[CW_MAX_FOCUS_AXES + 1] = {0, 48, 48, 27, 13};
+static const size_t dense_points[CW_MAX_FOCUS_AXES + 1] = {0, 48, 300, 63, 22};
 
-/* A grid resolves a Gaussian whose standard deviation is 0.4 steps or more. */
-static const double SHARPEST_BEND = 1 / (0.4 * 0.4);
+/* A grid resolves a Gaussian whose standard deviation is 0.6 steps or more. A slanting ridge passes
+ * its points at every distance, and may be half as wide. */
+static const double RESOLVED_BEND = 1 / (0.6 * 0.6), RIDGE_BEND = 1 / (0.3 * 0.3);
 static const double SIGMAS_SHOWN = 5;
 
 struct cw_focus {
@@ -24,7 +31,8 @@ struct cw_focus {
     bool can_refine;
     cw_summary *coarse_summary, *fine_summary;
     cw_lattice lattice;
-    cw_spans spans[CW_MAX_AXES]; /* of the grid that `log_posterior` lies on */
+    size_t fine_points;            /* on each of its axes */
+    cw_spans spans[CW_MAX_AXES];   /* of the grid that `log_posterior` lies on */
     double *log_prior, *log_width; /* density and cell size on the library's grid */
     double *log_posterior;
     double *island;
@@ -50,12 +58,12 @@ static cw_status allocate(cw_focus *focus, cw_error *err)
     if (focus->can_refine) {
         size_t points[CW_MAX_AXES];
         for (size_t a = 0; a < CW_MAX_AXES; a++)
-            points[a] = fine_points[grid->axes];
-        CW_TRY(cw_lattice_init(&focus->lattice, grid, points, err));
+            points[a] = dense_points[grid->axes];
+        CW_TRY(cw_lattice_init(&focus->lattice, focus->curve, points, err));
         CW_TRY(cw_summary_create(&focus->lattice.grid, &focus->fine_summary, err));
     }
-    const size_t fine = focus->lattice.grid.points, either = CW_MAX(grid->points, fine);
-    focus->log_prior = calloc(2 * grid->points + either + fine, sizeof(double));
+    const size_t either = CW_MAX(grid->points, focus->lattice.grid.points);
+    focus->log_prior = calloc(2 * grid->points + 2 * either, sizeof(double));
     if (!focus->log_prior)
         return CW_NO_MEMORY(err);
     focus->log_width = focus->log_prior + grid->points;
@@ -73,7 +81,8 @@ cw_status cw_focus_create(const cw_library *library, const cw_calibration *calib
     *out = NULL;
     if (!focus)
         return CW_NO_MEMORY(err);
-    *focus = (cw_focus){.library = library, .calibration = calibration, .curve = curve, .prior = prior};
+    *focus =
+        (cw_focus){.library = library, .calibration = calibration, .curve = curve, .prior = prior};
     const cw_status status = allocate(focus, err);
     if (status == CW_OK)
         *out = focus;
@@ -93,25 +102,37 @@ void cw_focus_destroy(cw_focus *focus)
     free(focus);
 }
 
-CW_VECTORISED static void scale_and_add(const double *values, double scale, const double *offsets,
-                                        size_t count, double *out)
+/* Minus the largest second difference about the top, along any axis. */
+static double sharpness(const cw_grid *grid, const double *log_posterior, size_t top)
 {
-#pragma omp simd
-    for (size_t i = 0; i < count; i++)
-        out[i] = values[i] * scale + offsets[i];
-}
-
-static bool is_resolved(const cw_grid *grid, const double *log_posterior, size_t top)
-{
+    double sharpest = 0;
     for (size_t a = 0; a < grid->axes; a++) {
         const size_t i = cw_grid_index(grid, top, a), stride = grid->axis[a].stride;
         /* At an end the one neighbour stands for both. */
         const double below = log_posterior[i > 0 ? top - stride : top + stride];
-        const double above = log_posterior[i + 1 < grid->axis[a].points ? top + stride : top - stride];
-        if (grid->axis[a].points > 2 && 2 * log_posterior[top] - below - above > SHARPEST_BEND)
-            return false;
+        const double above =
+            log_posterior[i + 1 < grid->axis[a].points ? top + stride : top - stride];
+        if (grid->axis[a].points > 2)
+            sharpest = fmax(sharpest, 2 * log_posterior[top] - below - above);
     }
-    return true;
+    return sharpest;
+}
+
+/* The same for a ridge alone: a steep fall from an end, or to where the prior is 0, is none. */
+static double ridge_sharpness(const cw_focus *focus, const cw_grid *grid, size_t top)
+{
+    double sharpest = 0;
+    for (size_t a = 0; grid->axes > 1 && a < grid->axes; a++) {
+        const cw_spans *spans = &focus->spans[a];
+        const size_t i = cw_grid_index(grid, top, a);
+        size_t s = 0;
+        while (spans->last[s] < i)
+            s++;
+        sharpest =
+            fmax(sharpest, cw_bend(focus->log_posterior + cw_line_start(grid, a, top),
+                                   grid->axis[a].stride, spans->first[s], spans->last[s], i));
+    }
+    return sharpest;
 }
 
 /* Finds where the posterior lies on `grid`. Returns whether another round would sharpen it. */
@@ -119,24 +140,21 @@ static bool narrow(cw_focus *focus, const cw_grid *grid, size_t top, double dept
                    cw_spans *found)
 {
     /* A ridge can pass between the points of the other axes, and so look lower than it is. */
-    double hidden_height = 0;
-    for (size_t a = 0; grid->axes > 1 && a < grid->axes; a++)
-        hidden_height += cw_bend(focus->log_posterior + cw_line_start(grid, a, top), grid->axis[a].stride,
-                                 0, grid->axis[a].points - 1, cw_grid_index(grid, top, a)) *
-                         (double)grid->axes / 8;
-    depth += hidden_height;
+    depth += ridge_sharpness(focus, grid, top) * (double)grid->axes / 8;
+    const double level = focus->log_posterior[top] - depth - allowance;
     bool worthwhile = false;
     for (size_t a = 0; a < grid->axes; a++) {
         const cw_spans *old = &focus->spans[a];
         if (grid->axes > 1)
             cw_profile(grid, a, focus->log_posterior, focus->line);
-        found[a] = cw_spans_above(grid->axes > 1 ? focus->line : focus->log_posterior, old,
-                                  focus->log_posterior[top] - depth - allowance, depth);
+        found[a] =
+            cw_spans_above(grid->axes > 1 ? focus->line : focus->log_posterior, old, level, depth);
         for (size_t s = 0; s < found[a].count; s++) {
             const size_t steps = found[a].last[s] - found[a].first[s];
-            const double width = grid->axis[a].values[found[a].last[s]] - grid->axis[a].values[found[a].first[s]];
+            const double width =
+                grid->axis[a].values[found[a].last[s]] - grid->axis[a].values[found[a].first[s]];
             /* Stop short of where doubles could no longer tell the fine points apart. */
-            worthwhile |= 5 * steps * found[a].count < 2 * fine_points[grid->axes] &&
+            worthwhile |= 5 * steps * found[a].count < 2 * focus->fine_points &&
                           width > 1e-9 * fabs(grid->axis[a].values[found[a].first[s]]);
         }
     }
@@ -154,7 +172,7 @@ static void lay_lattice(cw_focus *focus, const cw_grid *grid, const cw_spans *fo
         }
         cw_axis *axis = &focus->lattice.grid.axis[a];
         cw_spans *spans = &focus->spans[a];
-        const size_t each = fine_points[grid->axes] / CW_MAX(found[a].count, 1);
+        const size_t each = focus->fine_points / CW_MAX(found[a].count, 1);
         spans->count = found[a].count;
         axis->points = each * spans->count;
         for (size_t s = 0; s < spans->count; s++) {
@@ -166,7 +184,7 @@ static void lay_lattice(cw_focus *focus, const cw_grid *grid, const cw_spans *fo
             axis->values[spans->last[s]] = high[s];
         }
     }
-    cw_lattice_place(&focus->lattice, focus->curve);
+    cw_lattice_place(&focus->lattice);
 }
 
 /* Fills log_posterior, as a density on the lattice. */
@@ -193,8 +211,10 @@ static cw_place place_on_lattice(const cw_focus *focus, size_t point)
 
 /* Takes the library's measured tilt out of each span, about its own peak, and turns the density
  * into mass. */
-static void level_spans(cw_focus *focus, const cw_place *best, double waits, double weight)
+static void level_spans(cw_focus *focus, const cw_place *best, const cw_likelihood *likelihood,
+                        double weight)
 {
+    const double waits = (double)(likelihood->waits - likelihood->moved_waits);
     const cw_grid *grid = &focus->lattice.grid;
     for (size_t a = 0; a < grid->axes; a++) {
         const cw_spans *spans = &focus->spans[a];
@@ -205,10 +225,12 @@ static void level_spans(cw_focus *focus, const cw_place *best, double waits, dou
             cw_place peak = *best;
             peak.value[a] = x[first + cw_index_of_largest(focus->line + first, count)];
             cw_place_settle(&peak, &focus->library->grid);
-            const double tilt = cw_doubt_at(focus->library, focus->calibration, &peak, waits).tilt[a];
+            const double tilt =
+                likelihood->moved_tilt[a] +
+                waits * cw_doubt_at(focus->library, focus->calibration, &peak, waits).tilt[a];
             const double log_step = spans->count > 1 ? log(x[first + 1] - x[first]) : 0;
             for (size_t i = first; i < first + count; i++)
-                focus->line[i] = log_step - weight * waits * tilt * (x[i] - peak.value[a]);
+                focus->line[i] = log_step - weight * tilt * (x[i] - peak.value[a]);
         }
         cw_add_along(grid, a, focus->line, focus->log_posterior);
     }
@@ -238,7 +260,8 @@ static void lift_islands(cw_focus *focus, double allowance)
     for (size_t i = 0; i < MAX_ISLANDS; i++)
         height[i] = -1e300;
     for (size_t p = 0; p < grid->points; p++)
-        height[(size_t)focus->island[p]] = fmax(height[(size_t)focus->island[p]], focus->log_posterior[p]);
+        height[(size_t)focus->island[p]] =
+            fmax(height[(size_t)focus->island[p]], focus->log_posterior[p]);
     const double highest = cw_largest(height, islands);
     for (size_t p = 0; p < grid->points; p++)
         focus->log_posterior[p] += fmin(allowance, highest - height[(size_t)focus->island[p]]);
@@ -269,25 +292,30 @@ static cw_place refine(cw_focus *focus, cw_likelihood likelihood, size_t top, cw
     for (size_t a = 0; a < grid->axes; a++)
         focus->spans[a] = (cw_spans){1, {0}, {grid->axis[a].points - 1}};
 
-    cw_place best = cw_place_at_point(grid, top);
     const double *sampled = NULL;
+    focus->fine_points = usual_points[grid->axes];
     for (size_t round = 0; round < MAX_ROUNDS; round++) {
         cw_spans found[CW_MAX_AXES] = {{0}};
-        if (!narrow(focus, grid, top, depth, weight * allowance, found) && round > 0)
-            break;
+        if (!narrow(focus, grid, top, depth, weight * allowance, found) && round > 0) {
+            if (focus->fine_points == dense_points[grid->axes] ||
+                ridge_sharpness(focus, grid, top) <= RIDGE_BEND)
+                break;
+            focus->fine_points = dense_points[grid->axes];
+        }
         lay_lattice(focus, grid, found);
         grid = &lattice->grid;
-        cw_lattice_plug_leaks(lattice, focus->curve, best.nearest, waits);
-        sampled = cw_lattice_sample(lattice, focus->curve, likelihood.log);
+        sampled = cw_lattice_sample(lattice, likelihood);
         weigh_lattice(focus, sampled, weight);
         top = cw_index_of_largest(focus->log_posterior, grid->points);
-        best = place_on_lattice(focus, top);
     }
+    const cw_place best = place_on_lattice(focus, top);
     *doubt = cw_doubt_at(library, focus->calibration, &best, waits);
-    weight = cw_doubt_weight(doubt, waits);
+    /* A ridge that is still too thin would be sampled by luck. It is widened until it is not. */
+    const double resolvable = weight * RIDGE_BEND / ridge_sharpness(focus, grid, top);
+    weight = fmin(cw_doubt_weight(doubt, waits), resolvable);
     weigh_lattice(focus, sampled, weight);
     lift_islands(focus, weight * allowance);
-    level_spans(focus, &best, waits, weight);
+    level_spans(focus, &best, &likelihood, weight);
     return best;
 }
 
@@ -296,18 +324,18 @@ cw_place cw_focus_posterior(cw_focus *focus, cw_likelihood likelihood, cw_poster
     const cw_grid *grid = &focus->library->grid;
     const double waits = (double)likelihood.waits;
     double *log_posterior = focus->log_posterior;
-    scale_and_add(likelihood.log, 1, focus->log_prior, grid->points, log_posterior);
+    cw_scale_and_add(likelihood.log, 1, focus->log_prior, grid->points, log_posterior);
     cw_place best = cw_place_at_point(grid, cw_index_of_largest(log_posterior, grid->points));
     cw_doubt doubt = cw_doubt_at(focus->library, focus->calibration, &best, waits);
-    scale_and_add(likelihood.log, cw_doubt_weight(&doubt, waits), focus->log_prior, grid->points,
-                  log_posterior);
+    cw_scale_and_add(likelihood.log, cw_doubt_weight(&doubt, waits), focus->log_prior, grid->points,
+                     log_posterior);
     const size_t top = cw_index_of_largest(log_posterior, grid->points);
 
-    if (focus->can_refine && !is_resolved(grid, log_posterior, top)) {
+    if (focus->can_refine && sharpness(grid, log_posterior, top) > RESOLVED_BEND) {
         best = refine(focus, likelihood, top, &doubt);
         cw_summary_fill_log(focus->fine_summary, &focus->lattice.grid, log_posterior, out);
     } else {
-        scale_and_add(log_posterior, 1, focus->log_width, grid->points, log_posterior);
+        cw_scale_and_add(log_posterior, 1, focus->log_width, grid->points, log_posterior);
         cw_summary_fill_log(focus->coarse_summary, grid, log_posterior, out);
     }
     if (waits * doubt.floor > doubt.spread)

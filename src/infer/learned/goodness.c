@@ -16,7 +16,8 @@ typedef struct forecast {
 static void add_forecast(forecast *sum, double weight, const cw_library *library, size_t point,
                          const uint16_t *ends)
 {
-    const float *cumulative = library->cumulative + point * cw_bins_symbols(&library->facts.chain_bins);
+    const float *cumulative =
+        library->cumulative + point * cw_bins_symbols(&library->facts.chain_bins);
     for (size_t g = 0; g < CW_FIT_GROUPS; g++)
         sum->value[g] += weight * cumulative[ends[g] - 1];
     sum->value[CW_FIT_GROUPS] += weight * library->expectation[point].mean_wait_ps;
@@ -32,8 +33,7 @@ static forecast forecast_at(const cw_library *library, const cw_curve *curve, co
     for (size_t a = 0; a < grid->axes; a++) {
         if (place->value[a] == grid->axis[a].values[cw_grid_index(grid, place->nearest, a)])
             continue;
-        cw_stencil stencil;
-        cw_curve_stencils(curve, a, &place->value[a], 1, &stencil);
+        const cw_stencil stencil = cw_curve_stencil(curve, a, place->value[a]);
         const size_t start = cw_line_start(grid, a, place->nearest);
         for (size_t k = 0; k < stencil.count; k++)
             add_forecast(&sum, stencil.weight[k], library,
@@ -92,7 +92,8 @@ cw_goodness cw_goodness_of(const cw_library *library, const cw_curve *curve, con
     }
     const double waits = (double)total;
 
-    /* The stored rival has this point's rate; the second term is its gain from taking the data's. */
+    /* The stored rival has this point's rate; the second term is its gain from taking the data's.
+     */
     double time_ps = 0;
     for (size_t d = 0; d < bins->detectors; d++)
         time_ps += dot(counts + d * bins->count, library->limits->bin_mean_ps, bins->count);

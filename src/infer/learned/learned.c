@@ -1,11 +1,11 @@
 /* The learned method: evidence, then a posterior by the mode's rule, then a verdict. */
 #include "infer/learned/learned.h"
 
-#include "core/fast_math.h"
 #include "core/util.h"
 #include "infer/learned/focus.h"
 #include "infer/learned/tracker.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 /* The window's test where the estimate comes from more than that window. */
@@ -181,9 +181,10 @@ static void read_posterior(void *state, cw_posterior *out)
 static void shift(void *state, size_t axis, double amount)
 {
     learned *self = state;
-    const cw_grid *grid = &self->library->grid;
-    const size_t near = cw_index_of_largest(cw_learned_evidence(self).log, grid->points);
-    cw_evidence_shift(&self->evidence, span_of(self), axis, amount, near);
+    cw_posterior unused;
+    const cw_place place = cw_focus_posterior(self->focus, cw_learned_evidence(self), &unused);
+    const cw_doubt doubt = cw_doubt_at(self->library, self->calibration, &place, INFINITY);
+    cw_evidence_shift(&self->evidence, span_of(self), axis, amount, place.nearest, doubt.tilt);
     if (self->mode == CW_TRACK)
         cw_tracker_shift(self->tracker, axis, amount);
 

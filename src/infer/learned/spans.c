@@ -47,7 +47,7 @@ cw_spans cw_spans_above(const double *profile, const cw_spans *within, double le
             size_t from = i;
             double top = -INFINITY;
             for (; i <= last && ceiling(profile, first, last, i) >= level; i++)
-                top = fmax(top, profile[i]);
+                top = CW_MAX(top, profile[i]);
             if (i == from)
                 continue;
             size_t to = i - 1;

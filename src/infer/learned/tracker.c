@@ -3,20 +3,24 @@
 #include "core/fast_math.h"
 #include "core/summary.h"
 #include "core/util.h"
+#include "infer/learned/lattice.h"
 #include "infer/translate.h"
 
 #include <math.h>
 #include <stdlib.h>
 
-enum { PACES = 4 };
+enum {
+    PACES = 4
+};
 
 /* Each pace is the drift at which the filter would remember this many windows. */
 static const double pace_memory[PACES] = {64, 8, 2, 0.5};
-static const double pace_prior[PACES] = {0.85, 0.09, 0.04, 0.02};
 /* Windows between jumps where the user states no rate, and between changes of pace. */
 static const double QUIET_WINDOWS = 50;
 
-typedef double by_pace[PACES];
+typedef double by_pace __attribute__((vector_size(PACES * sizeof(double)), aligned(8), may_alias));
+
+static const by_pace pace_prior = {0.85, 0.09, 0.04, 0.02};
 
 struct cw_tracker {
     const cw_library *library;
@@ -25,10 +29,10 @@ struct cw_tracker {
     cw_evidence *evidence;
     cw_lattice lattice;
     cw_summary *summary;
-    by_pace *belief, *next;   /* at the last step, and with the waits since */
-    double *prior, *mass;     /* on the lattice */
-    double *scored, *gained;  /* the scorer's total at the last step, and its growth since */
-    size_t near;              /* the library's point nearest to the estimate at the last step */
+    by_pace *belief, *next;  /* at the last step, and with the waits since */
+    double *prior, *mass;    /* on the lattice */
+    double *scored, *gained; /* the scorer's total at the last step, and its growth since */
+    size_t near;             /* the library's point nearest to the estimate at the last step */
     uint64_t used;
     size_t pending;
     double pending_ps;
@@ -44,7 +48,7 @@ static cw_status lay_lattice(cw_tracker *tracker, cw_error *err)
         parts[a] = (size_t)fmax(1, wanted / (double)(grid->axis[a].points - 1));
         points[a] = (grid->axis[a].points - 1) * parts[a] + 1;
     }
-    CW_TRY(cw_lattice_init(&tracker->lattice, grid, points, err));
+    CW_TRY(cw_lattice_init(&tracker->lattice, tracker->evidence->curve, points, err));
     for (size_t a = 0; a < grid->axes; a++) {
         const double *x = grid->axis[a].values;
         double *fine = tracker->lattice.grid.axis[a].values;
@@ -53,7 +57,7 @@ static cw_status lay_lattice(cw_tracker *tracker, cw_error *err)
                 *fine++ = x[i] + (x[i + 1] - x[i]) * (double)k / (double)parts[a];
         *fine = x[grid->axis[a].points - 1];
     }
-    cw_lattice_place(&tracker->lattice, tracker->evidence->curve);
+    cw_lattice_place(&tracker->lattice);
     return CW_OK;
 }
 
@@ -107,32 +111,27 @@ void cw_tracker_destroy(cw_tracker *tracker)
 CW_VECTORISED static void jump(cw_tracker *tracker, double jumps, double changes)
 {
     const double jumped = CW_MAX(-expm1(-jumps), 1e-12), stayed = 1 - jumped;
+    const double changed = stayed * changes, kept = stayed - changed, *prior = tracker->prior;
+    const by_pace *belief = tracker->belief;
     by_pace *restrict next = tracker->next;
-    for (size_t p = 0; p < tracker->lattice.grid.points; p++) {
-        const double *now = tracker->belief[p];
-        const double fresh = jumped * tracker->prior[p] + 1e-100 +
-                             stayed * changes * ((now[0] + now[1]) + (now[2] + now[3]));
-#pragma omp simd
-        for (size_t k = 0; k < PACES; k++)
-            next[p][k] = stayed * (1 - changes) * now[k] + fresh * pace_prior[k];
+    for (size_t p = 0, points = tracker->lattice.grid.points; p < points; p++) {
+        const by_pace now = belief[p];
+        const double fresh =
+            jumped * prior[p] + 1e-100 + changed * ((now[0] + now[1]) + (now[2] + now[3]));
+        next[p] = kept * now + fresh * pace_prior;
     }
 }
 
 /* Blurs a line with a two-sided exponential, whose cost does not depend on its width. */
-CW_VECTORISED static void blur(by_pace *line, size_t count, ptrdiff_t stride, const by_pace keep)
+CW_VECTORISED static void blur(by_pace *line, size_t count, ptrdiff_t stride, const by_pace *keep)
 {
+    const by_pace hold = *keep, take = 1 - hold;
     for (int pass = 0; pass < 2; pass++, stride = -stride) {
-        by_pace carried, take, hold;
-        for (size_t k = 0; k < PACES; k++) {
-            carried[k] = (*line)[k];
-            hold[k] = keep[k];
-            take[k] = 1 - keep[k];
-        }
+        by_pace carried = *line;
         for (size_t i = 1; i < count; i++) {
             line += stride;
-#pragma omp simd
-            for (size_t k = 0; k < PACES; k++)
-                (*line)[k] = carried[k] = take[k] * (*line)[k] + hold[k] * carried[k];
+            const by_pace taken = take * *line;
+            *line = carried = hold * carried + taken;
         }
     }
 }
@@ -159,9 +158,10 @@ static void drift(cw_tracker *tracker, size_t axis)
 {
     const cw_grid *grid = &tracker->lattice.grid, *coarse = &tracker->library->grid;
     const cw_axis *along = &grid->axis[axis];
-    const double cell = cw_axis_width(&coarse->axis[axis], cw_grid_index(coarse, tracker->near, axis)) *
-                        (double)(coarse->axis[axis].points - 1) / (double)(along->points - 1);
-    by_pace keep;
+    const double cell =
+        cw_axis_width(&coarse->axis[axis], cw_grid_index(coarse, tracker->near, axis)) *
+        (double)(coarse->axis[axis].points - 1) / (double)(along->points - 1);
+    by_pace keep = {0};
     for (size_t k = 0; k < PACES; k++) {
         /* The blur's variance, in cells, is 2 keep / (1 - keep)^2. */
         const double variance = fmin(drift_variance(tracker, axis, k) / (cell * cell), 1e6);
@@ -169,16 +169,14 @@ static void drift(cw_tracker *tracker, size_t axis)
     }
     for (size_t line = 0; line < grid->points; line += along->points * along->stride)
         for (size_t k = line; k < line + along->stride; k++)
-            blur(tracker->next + k, along->points, (ptrdiff_t)along->stride, keep);
+            blur(tracker->next + k, along->points, (ptrdiff_t)along->stride, &keep);
 }
 
 /* Multiplies `next` by the likelihood, and leaves its sum over the paces in `mass`. */
 CW_VECTORISED static void observe(cw_tracker *tracker, cw_likelihood likelihood)
 {
     const size_t points = tracker->lattice.grid.points;
-    const cw_curve *curve = tracker->evidence->curve;
-    cw_lattice_plug_leaks(&tracker->lattice, curve, tracker->near, (double)likelihood.waits);
-    double *restrict factor = cw_lattice_sample(&tracker->lattice, curve, likelihood.log);
+    double *restrict factor = cw_lattice_sample(&tracker->lattice, likelihood);
     const double weight = 1 / tracker->calibration->point[tracker->near].spread;
     for (size_t p = 0; p < points; p++)
         factor[p] *= weight;
@@ -186,15 +184,13 @@ CW_VECTORISED static void observe(cw_tracker *tracker, cw_likelihood likelihood)
 
     by_pace *restrict next = tracker->next;
     double *restrict mass = tracker->mass, total = 0;
-#pragma omp simd reduction(+ : total)
     for (size_t p = 0; p < points; p++) {
         mass[p] = factor[p] * ((next[p][0] + next[p][1]) + (next[p][2] + next[p][3]));
         total += mass[p];
     }
     const double scale = 1 / total;
     for (size_t p = 0; p < points; p++)
-        for (size_t k = 0; k < PACES; k++)
-            next[p][k] *= factor[p] * scale;
+        next[p] *= factor[p] * scale;
 }
 
 /* Works out `next` and `mass`, leaving the belief as it is. */
@@ -202,14 +198,15 @@ static void look_ahead(cw_tracker *tracker)
 {
     const cw_library *library = tracker->library;
     const double rate_hz = tracker->options->jump_rate_hz;
-    const double quiet = fmin(1, (double)tracker->pending / (QUIET_WINDOWS * library->facts.window));
+    const double quiet =
+        fmin(1, (double)tracker->pending / (QUIET_WINDOWS * library->facts.window));
     jump(tracker, rate_hz >= 0 ? rate_hz * tracker->pending_ps * 1e-12 : quiet, quiet);
     for (size_t a = 0; a < library->grid.axes; a++)
         drift(tracker, a);
     const double *total = cw_scorer_score(&tracker->evidence->scorer, CW_SPAN_TOTAL);
     for (size_t p = 0; p < library->grid.points; p++)
         tracker->gained[p] = total[p] - tracker->scored[p];
-    observe(tracker, (cw_likelihood){tracker->gained, tracker->pending});
+    observe(tracker, (cw_likelihood){tracker->gained, .waits = tracker->pending});
 }
 
 static cw_place most_probable(const cw_tracker *tracker)

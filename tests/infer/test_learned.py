@@ -1,0 +1,211 @@
+"""The learned method: its accuracy, its error bars, and its warnings."""
+import json
+import subprocess
+
+import numpy as np
+import pytest
+
+from harness import BUILD, REFERENCE, ROOT, clickwise, messages
+from posteriors import atom_log_likelihood, column, fidelities
+
+ATOM = REFERENCE / "atom.ini"
+
+
+def build(path, *settings, config=ATOM):
+    clickwise("build", config, "-o", path, *(word for one in settings for word in ("--set", one)))
+    return path
+
+
+def watch(library, query, *flags, config=ATOM):
+    return messages("run", "--library", library, "--source", f"sim:{config}?{query}",
+                    "--speed", "max", *flags)
+
+
+def coverage(library, truths, *windows):
+    printed = subprocess.run([BUILD / "bench" / "coverage", library, *map(str, (truths, *windows))],
+                             capture_output=True, text=True, check=True).stdout
+    print(printed)
+    return [float(line.split()[2]) for line in printed.splitlines()]
+
+
+def share(posteriors, status):
+    return np.mean([posterior["status"] == status for posterior in posteriors])
+
+
+def hidden_states(library):
+    return json.loads(clickwise("info", library, "--json").stdout)["hidden_states"]
+
+
+def test_the_atom_is_near_exact_without_hidden_states(atom_library):
+    posteriors = messages("infer", "--library", atom_library, "--waits", REFERENCE / "atom.waits.csv")
+    assert {posterior["method"] for posterior in posteriors} == {"learned"}
+    assert fidelities(posteriors, "atom").mean() >= 0.99
+    assert hidden_states(atom_library) == 0
+
+
+@pytest.mark.heavy
+def test_the_non_linear_system_is_near_exact_and_honest(tmp_path):
+    library = build(tmp_path / "library", config=REFERENCE / "nonlinear.ini")
+    infer = ["infer", "--library", library, "--waits", REFERENCE / "nonlinear.waits.csv"]
+    best, plain, papers = (fidelities(messages(*infer, *flags), "nonlinear").mean() for flags in (
+        [], ["--hidden-states", "off"], ["--method", "histogram"]))
+    assert hidden_states(library) > 0
+    assert best >= 0.95 and best > plain > papers
+    # 202 truths leave a binomial sd of 2.1%. bench/accuracy goes on to 5,000 windows.
+    assert all(0.85 <= covered <= 0.95 for covered in coverage(library, 202, 1, 100))
+
+
+def test_blinking_light_earns_hidden_states_only_where_they_pay(tmp_path):
+    config = ROOT / "config" / "three-level.ini"
+    small = ["library.records=100", "library.window=50"]
+    assert hidden_states(build(tmp_path / "a", *small, "library.hidden_states=on",
+                               config=config)) > 0
+    # Each click resets this emitter, so although it blinks its waits are independent.
+    assert hidden_states(build(tmp_path / "b", *small, config=config)) == 0
+
+
+@pytest.mark.heavy
+def test_the_error_on_short_records_is_that_of_exact_bayes(tmp_path):
+    library = build(tmp_path / "library", "infer.delta=0:5:201", "library.window=48",
+                    "library.records=8000")
+    truths, waits = (np.arange(50) + 0.5) / 10, []
+    for seed, truth in enumerate(truths):
+        clickwise("simulate", ATOM, "--set", f"delta={truth}", "--clicks", 48 * 80 + 1,
+                  "--seed", seed, "-o", tmp_path / "clicks.npy")
+        waits.append(np.diff(np.load(tmp_path / "clicks.npy")["time_ps"]).reshape(-1, 48) / 1e6)
+    waits, truths = np.concatenate(waits), np.repeat(truths, 80)
+    np.savetxt(tmp_path / "waits.csv", waits, delimiter=",")
+    ours = column(messages("infer", "--library", library, "--waits", tmp_path / "waits.csv"), "mean")
+    grid = np.linspace(0, 5, 201)
+    logs = np.array([atom_log_likelihood(waits, delta, 2) for delta in grid]).T
+    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+    exact = weights @ grid / weights.sum(axis=1)
+    ratio = np.sqrt(np.mean((ours - truths) ** 2) / np.mean((exact - truths) ** 2))
+    print(ratio)
+    assert ratio < 1.012  # the same 4,000 records serve both, which leaves an sd of 0.001
+
+
+def test_accumulating_narrows_below_the_grid_as_the_exact_posterior_does(atom_library):
+    last = messages("run", "--library", atom_library, "--source", REFERENCE / "atom-stream.csv",
+                    "--mode", "accumulate", "--batch", 20000)[-1]
+    # Exactly 1.3232 +- 0.0075. The library's 400,000 waits a point add 0.0017.
+    assert last["parameters"]["delta"]["mean"] == pytest.approx(1.3232, abs=0.005)
+    assert last["parameters"]["delta"]["sd"] == pytest.approx(0.0076, rel=0.08)
+    assert (last["status"], last["used"], last["flags"]) == ("ok", 19999, [])
+
+
+@pytest.mark.heavy
+def test_intervals_cover_off_grid_truths_however_long_the_run(atom_library):
+    # 300 truths leave a binomial sd of 1.7%.
+    assert all(0.85 <= covered <= 0.95 for covered in coverage(atom_library, 300, 1, 100, 5000))
+
+
+@pytest.mark.heavy
+def test_a_long_run_stops_narrowing_and_says_why(atom_library):
+    done = clickwise("run", "--library", atom_library, "--mode", "accumulate", "--batch", 4000000,
+                     "--source", f"sim:{ATOM}?delta=2.03&clicks=16000000", "--speed", "max")
+    posteriors = [json.loads(line) for line in done.stdout.splitlines()]
+    sd = column(posteriors, "sd")
+    assert sd[-1] > 0.9 * sd[0]  # four times the clicks would otherwise halve it
+    assert "library_limited" in posteriors[-1]["flags"] and "larger library" in done.stderr
+    assert abs(column(posteriors, "mean")[-1] - 2.03) < 3 * sd[-1]
+
+
+@pytest.mark.heavy
+def test_tracking_halves_the_error_on_jumps(atom_library, tmp_path):
+    truths, waits = np.random.default_rng(1).uniform(0, 10, 60), []
+    for seed, truth in enumerate(truths):
+        clickwise("simulate", ATOM, "--set", f"delta={truth}", "--clicks", 5001, "--seed", seed,
+                  "-o", tmp_path / "piece.npy")
+        waits.append(np.diff(np.load(tmp_path / "piece.npy")["time_ps"]))
+    np.save(tmp_path / "jumps.npy", np.cumsum(waits))
+    error = {}
+    for mode in "window", "track":
+        posteriors = messages("run", "--library", atom_library, "--source", tmp_path / "jumps.npy",
+                              "--unit", "ps", "--mode", mode, "--batch", 50)
+        truth = np.repeat(truths, 100)
+        error[mode] = np.abs(column(posteriors, "mean") - truth).mean()
+    covered = np.mean((column(posteriors, "low") <= truth) & (truth <= column(posteriors, "high")))
+    print(error, covered)
+    assert error["track"] < error["window"] / 2
+    assert covered > 0.85
+
+
+def test_a_stated_drift_sets_the_width_that_a_kalman_filter_has(atom_library):
+    # Near delta 1.5 a wait lasts 4.5 us and 20,000 of them give an sd of 0.0078. Under a variance q
+    # for each wait, the filter settles at sd^4 = q / information.
+    information, q = 1 / (20000 * 0.0078 ** 2), 0.05 ** 2 * 4.5e-3
+    posteriors = watch(atom_library, "delta=1.5&clicks=20000", "--mode", "track",
+                       "--drift", "delta=0.05 per 1 ms", "--jump-rate", "0")
+    assert column(posteriors[20:], "sd").mean() == pytest.approx((q / information) ** 0.25, rel=0.15)
+
+
+@pytest.mark.heavy
+def test_two_unknowns_match_the_exact_joint_posterior(tmp_path):
+    library = build(tmp_path / "library", "infer.delta=0:3:31", "infer.rabi=1:3:21",
+                    "library.records=400")
+    waits = np.loadtxt(REFERENCE / "atom.waits.csv", delimiter=",")[:20]
+    np.savetxt(tmp_path / "waits.csv", waits, delimiter=",")
+    found = []
+    for row, posterior in zip(waits, messages("infer", "--library", library, "--joint",
+                                              "--waits", tmp_path / "waits.csv")):
+        delta, rabi = (np.array(posterior["parameters"][name]["grid"]) for name in ("delta", "rabi"))
+        logs = atom_log_likelihood(row, delta[:, None, None], rabi[None, :, None])
+        exact = np.exp(logs - logs.max())
+        exact /= exact.sum()
+        found.append(np.sqrt(np.reshape(posterior["joint"], exact.shape) * exact).sum())
+        axes = np.meshgrid(delta, rabi, indexing="ij")
+        expected = np.cov([axis.ravel() for axis in axes], aweights=exact.ravel(), ddof=0)
+        assert np.ravel(posterior["covariance"]) == pytest.approx(expected.ravel(), rel=0.3)
+    assert np.mean(found) > 0.99
+    assert all(0.84 <= covered <= 0.97 for covered in coverage(library, 200, 1, 100, 1000))
+
+
+@pytest.mark.heavy
+def test_three_unknowns_on_a_coarse_grid_stay_honest(tmp_path):
+    library = build(tmp_path / "library", "infer.delta=0.5:2.5:11", "infer.rabi=1:3:9",
+                    "infer.efficiency=0.3:1:8", "library.records=200")
+    # 200 truths leave a binomial sd of 2.1%. Doubt about interpolating widens, so errs upwards.
+    assert all(covered >= 0.84 for covered in coverage(library, 200, 1, 30, 500))
+
+
+def test_a_prior_multiplies_the_likelihood(atom_library):
+    infer = ["infer", "--library", atom_library, "--waits", REFERENCE / "atom.waits.csv"]
+    flat = messages(*infer)[20]["parameters"]["delta"]
+    shaped = messages(*infer, "--prior", "delta=normal(6.5, 0.3)")[20]["parameters"]["delta"]
+    expected = flat["probability"] * np.exp(-(np.array(flat["grid"]) - 6.5) ** 2 / (2 * 0.3 ** 2))
+    assert shaped["probability"] == pytest.approx(expected / expected.sum(), abs=0.005)
+
+
+@pytest.mark.parametrize("delta", [0.3, 1.33, 3])
+def test_laser_light_of_the_atoms_rate_is_a_misfit(atom_library, delta):
+    rate_hz = 4e6 / (9 + 4 * delta ** 2)
+    posteriors = watch(atom_library, f"rate={rate_hz}&clicks=40000", config=REFERENCE / "laser.ini")
+    assert share(posteriors[1:], "misfit") >= 0.9
+
+
+@pytest.mark.parametrize("delta", [0.04, 1.33, 4.55, 8.02])
+@pytest.mark.parametrize("mode", ["window", "accumulate", "track"])
+def test_the_atoms_own_light_seldom_is(atom_library, delta, mode):
+    posteriors = watch(atom_library, f"delta={delta}&clicks=120000", "--mode", mode)
+    assert share(posteriors[1:], "ok") >= 0.97
+
+
+def test_a_value_beyond_the_range_is_an_edge(atom_library):
+    assert share(watch(atom_library, "delta=11.5&clicks=10000")[1:], "edge") > 0.9
+
+
+def test_accumulating_over_a_change_is_a_misfit(atom_library):
+    posteriors = watch(atom_library, "delta=1&schedule.delta=step(100 ms: 1.6)&clicks=60000",
+                       "--mode", "accumulate", "--batch", 10000)
+    assert [posterior["status"] for posterior in posteriors[1::4]] == ["ok", "misfit"]
+
+
+@pytest.mark.parametrize("mode", ["window", "accumulate"])
+def test_both_signs_of_the_detuning_stay_peaks(tmp_path, mode):
+    library = build(tmp_path / "library", "infer.delta=-3:3:61", "library.records=300")
+    for posterior in watch(library, "delta=1.72&clicks=1000000", "--mode", mode, "--batch", 200000):
+        peaks = posterior["parameters"]["delta"]["peaks"]
+        assert "ambiguous" in posterior["flags"]
+        assert sorted(peak["value"] for peak in peaks) == pytest.approx(
+            [-1.72, 1.72], abs=0.3 if mode == "window" else 0.02)

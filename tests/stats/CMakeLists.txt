@@ -1,0 +1,2 @@
+cw_test(waits)
+cw_test(scorers)
