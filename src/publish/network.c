@@ -22,11 +22,11 @@ struct cw_network {
 
 #ifdef __SANITIZE_THREAD__
 /* libzmq is not instrumented, so ThreadSanitizer cannot see how its lock-free queues are ordered.
- */
+ * With CURVE, libsodium writes the messages that pass through them. */
 CW_API const char *__tsan_default_suppressions(void);
 const char *__tsan_default_suppressions(void)
 {
-    return "called_from_lib:libzmq.so";
+    return "called_from_lib:libzmq.so\ncalled_from_lib:libsodium.so";
 }
 #endif
 
