@@ -61,6 +61,8 @@ static cw_rule rule_for(size_t trial, double epsilon, uint64_t *drawn, cw_random
 TEST(total_time_accepts_what_a_scan_accepts)
 {
     cw_library *library = library_with(50, 4);
+    cw_total_search *search;
+    assert_ok(cw_total_search_create(library, &search, NULL));
     cw_random random = cw_random_seed(2, 0);
     for (size_t trial = 0; trial < 300; trial++) {
         const double total_ps =
@@ -72,9 +74,10 @@ TEST(total_time_accepts_what_a_scan_accepts)
         const double epsilon = nth_smallest(distance, NEAREST);
         const cw_rule rule = rule_for(trial, epsilon, drawn, &random);
         uint32_t counts[POINTS] = {0};
-        const cw_outcome outcome = cw_accept_total(library, total_ps, &rule, counts);
+        const cw_outcome outcome = cw_accept_total(search, total_ps, &rule, counts);
         assert_accepts(counts, outcome, distance, library->total_point, epsilon, rule.drawn);
     }
+    cw_total_search_destroy(search);
     cw_library_close(library);
 }
 

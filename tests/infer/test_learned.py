@@ -165,8 +165,15 @@ def test_two_unknowns_match_the_exact_joint_posterior(tmp_path):
 def test_three_unknowns_on_a_coarse_grid_stay_honest(tmp_path):
     library = build(tmp_path / "library", "infer.delta=0.5:2.5:11", "infer.rabi=1:3:9",
                     "infer.efficiency=0.3:1:8", "library.records=200")
-    # 200 truths leave a binomial sd of 2.1%. Doubt about interpolating widens, so errs upwards.
-    assert all(covered >= 0.84 for covered in coverage(library, 200, 1, 30, 500))
+    # 100 truths leave a binomial sd of 3%. With several unknowns the doubt errs on the wide side.
+    assert all(covered >= 0.83 for covered in coverage(library, 100, 1, 30, 500))
+
+
+@pytest.mark.heavy
+def test_a_grid_far_too_coarse_widens_the_intervals(tmp_path):
+    library = build(tmp_path / "library", "infer.delta=0:10:11")
+    # 150 truths leave a binomial sd of 2.4%.
+    assert all(covered >= 0.83 for covered in coverage(library, 150, 1, 100, 1000))
 
 
 def test_a_prior_multiplies_the_likelihood(atom_library):

@@ -15,8 +15,13 @@ typedef struct cw_outcome {
     double closest; /* the distance to the nearest row; known only if the rule asked for those */
 } cw_outcome;
 
-/* Both searches add one to counts[point] for each accepted row. Real-time safe. */
-cw_outcome cw_accept_total(const cw_library *library, double total_ps, const cw_rule *rule,
+typedef struct cw_total_search cw_total_search;
+
+cw_status cw_total_search_create(const cw_library *library, cw_total_search **out, cw_error *err);
+void cw_total_search_destroy(cw_total_search *search);
+
+/* Both searches write the number of rows accepted at each grid point. Real-time safe. */
+cw_outcome cw_accept_total(const cw_total_search *search, double total_ps, const cw_rule *rule,
                            uint32_t *counts);
 
 typedef struct cw_leaf_search cw_leaf_search;

@@ -221,6 +221,7 @@ cw_outcome cw_accept_histogram(cw_leaf_search *search, const uint16_t *histogram
             read_leaf(search, search->pending[i], limit);
     }
 
+    memset(counts, 0, library->grid.points * sizeof *counts);
     int32_t closest = INT32_MAX, farthest = 0;
     for (size_t i = 0; i < search->found; i++) {
         counts[library->leaf_point[search->row[i]]]++;

@@ -25,7 +25,8 @@ typedef struct rejection {
     const cw_options *options;
     cw_rule rule;
     uint64_t *drawn;
-    cw_leaf_search *search;
+    cw_leaf_search *search; /* one of these two */
+    cw_total_search *by_total;
     cw_summary *summary;
     uint32_t *counts;
     double *prior, *row_weight, *mass, *moved;
@@ -103,6 +104,8 @@ static cw_status create(const cw_library *library, const cw_options *options, vo
         const cw_distance_kernel *kernel;
         CW_TRY(cw_distance_choose(&kernel, err));
         CW_TRY(cw_leaf_search_create(library, kernel, &self->search, err));
+    } else {
+        CW_TRY(cw_total_search_create(library, &self->by_total, err));
     }
     CW_TRY(choose_rule(self, err));
     return cw_summary_create(&library->grid, &self->summary, err);
@@ -115,6 +118,7 @@ static void destroy(void *state)
         return;
     cw_summary_destroy(self->summary);
     cw_leaf_search_destroy(self->search);
+    cw_total_search_destroy(self->by_total);
     free(self->drawn);
     free(self->counts);
     free(self->prior);
@@ -142,13 +146,13 @@ static cw_outcome accept(rejection *self)
     const double window = (double)stats->window;
     cw_outcome outcome;
     double noise;
-    memset(self->counts, 0, self->library->grid.points * sizeof *self->counts);
+
     if (self->search) {
         outcome = cw_accept_histogram(self->search, stats->histogram, &self->rule, self->counts);
         noise = sqrt(2 * (window - stats->histogram[stats->bins] + (double)stats->bins));
     } else {
         const double total_ps = (double)stats->total_ps;
-        outcome = cw_accept_total(self->library, total_ps, &self->rule, self->counts);
+        outcome = cw_accept_total(self->by_total, total_ps, &self->rule, self->counts);
         noise = total_ps / sqrt(window);
     }
     if (self->rule.epsilon < 0 && outcome.closest > noise)
