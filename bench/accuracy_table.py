@@ -10,7 +10,7 @@ from common import BUILD, PROGRAM, REFERENCE, library, output
 
 GRIDS = {"atom": np.linspace(0, 10, 101), "nonlinear": np.linspace(-10, 0, 101)}
 TRUTHS = {"atom": 1000, "nonlinear": 150}
-METHODS = {
+METHODS: dict[str, list[str] | None] = {
     "the paper's total time": ["--method", "total-time"],
     "the paper's histogram": ["--method", "histogram"],
     "learned, `--hidden-states off`": ["--hidden-states", "off"],

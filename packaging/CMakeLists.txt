@@ -36,7 +36,7 @@ install(FILES 60-clickwise.rules DESTINATION lib/udev/rules.d)
 install(FILES clickwise.service DESTINATION lib/systemd/system)
 
 install(DIRECTORY ${root}/docs ${root}/examples TYPE DOC PATTERN __pycache__ EXCLUDE)
-install(FILES ${root}/README.md TYPE DOC OPTIONAL)
+install(FILES ${root}/README.md TYPE DOC)
 install(FILES ${root}/LICENSE copyright TYPE DOC)
 install(FILES ${root}/src/publish/page/third_party/uplot/LICENSE TYPE DOC RENAME LICENSE.uplot)
 

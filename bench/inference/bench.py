@@ -54,8 +54,9 @@ def threshold(lib: Path, stream: Path, method: str, guess: float, power: float) 
 
 def compared(work: str, timed: list[float], name: str, theirs: float, target: int = 0) -> Row:
     ratio = theirs / timed[1]
-    return Row(f"{work}, {timed[2]:,.0f} accepted", f"{timed[1]:.3g} us", f"{name}: {theirs:,.1f} us",
-               f"{ratio:.1f}x", f"{target}x" if target else "", ratio >= target if target else None)
+    return Row(f"{work}, {timed[2]:,.0f} accepted", f"{timed[1]:.3g} us",
+               f"{name}: {theirs:,.1f} us", f"{ratio:.1f}x",
+               f"{target}x" if target else "", ratio >= target if target else None)
 
 
 def histograms_of(windows: np.ndarray, limit_ps: float) -> np.ndarray:

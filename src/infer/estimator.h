@@ -7,8 +7,9 @@
 
 #include <clickwise/estimator.h>
 
-#define CW_ESTIMATOR_KEYS \
-    "method, mode, prior, drift, jump_rate, track_step, hidden_states, epsilon, samples, seed, channels"
+#define CW_ESTIMATOR_KEYS                                                                          \
+    "method, mode, prior, drift, jump_rate, track_step, hidden_states, epsilon, samples, "         \
+    "seed, channels"
 
 /* As cw_estimator_create, from those keys of [run] in `settings`, and from its [prior]. Other keys
  * are left unmarked. */

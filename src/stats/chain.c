@@ -66,8 +66,9 @@ cw_status cw_chain_create(const cw_chain_model *model, size_t window, cw_chain *
     cw_sorter_init(&chain->sorter, &model->bins);
     for (size_t s = 0; model->bins.runs > 0 && s < chain->symbols; s++)
         chain->context_after[s] = (uint16_t)((1 + chain->sorter.class_of[s]) * chain->symbols);
-    for (size_t cell = 0; cell < chain->cells; cell++)
-        chain->symbol_of[cell] = (uint16_t)(cell % chain->symbols);
+    for (size_t context = 0; context < chain->cells; context += chain->symbols)
+        for (size_t s = 0; s < chain->symbols; s++)
+            chain->symbol_of[context + s] = (uint16_t)s;
     *out = chain;
     return CW_OK;
 }

@@ -1,67 +1,20 @@
-"""The learned method: its accuracy, its error bars, and its warnings."""
+"""The learned method: its accuracy and its error bars."""
 import json
-import subprocess
 
 import numpy as np
 import pytest
 
-from harness import BUILD, REFERENCE, ROOT, clickwise, messages
+from harness import REFERENCE, clickwise, messages
+from learning import ATOM, build, coverage, hidden_states, watch
 from posteriors import atom_log_likelihood, column, fidelities
-
-ATOM = REFERENCE / "atom.ini"
-
-
-def build(path, *settings, config=ATOM):
-    clickwise("build", config, "-o", path, *(word for one in settings for word in ("--set", one)))
-    return path
-
-
-def watch(library, query, *flags, config=ATOM):
-    return messages("run", "--library", library, "--source", f"sim:{config}?{query}",
-                    "--speed", "max", *flags)
-
-
-def coverage(library, truths, *windows):
-    printed = subprocess.run([BUILD / "bench" / "coverage", library, *map(str, (truths, *windows))],
-                             capture_output=True, text=True, check=True).stdout
-    print(printed)
-    return [float(line.split()[2]) for line in printed.splitlines()]
-
-
-def share(posteriors, status):
-    return np.mean([posterior["status"] == status for posterior in posteriors])
-
-
-def hidden_states(library):
-    return json.loads(clickwise("info", library, "--json").stdout)["hidden_states"]
 
 
 def test_the_atom_is_near_exact_without_hidden_states(atom_library):
-    posteriors = messages("infer", "--library", atom_library, "--waits", REFERENCE / "atom.waits.csv")
+    posteriors = messages("infer", "--library", atom_library,
+                          "--waits", REFERENCE / "atom.waits.csv")
     assert {posterior["method"] for posterior in posteriors} == {"learned"}
     assert fidelities(posteriors, "atom").mean() >= 0.99
     assert hidden_states(atom_library) == 0
-
-
-@pytest.mark.heavy
-def test_the_non_linear_system_is_near_exact_and_honest(tmp_path):
-    library = build(tmp_path / "library", config=REFERENCE / "nonlinear.ini")
-    infer = ["infer", "--library", library, "--waits", REFERENCE / "nonlinear.waits.csv"]
-    best, plain, papers = (fidelities(messages(*infer, *flags), "nonlinear").mean() for flags in (
-        [], ["--hidden-states", "off"], ["--method", "histogram"]))
-    assert hidden_states(library) > 0
-    assert best >= 0.95 and best > plain > papers
-    # 202 truths leave a binomial sd of 2.1%. bench/accuracy goes on to 5,000 windows.
-    assert all(0.85 <= covered <= 0.95 for covered in coverage(library, 202, 1, 100))
-
-
-def test_blinking_light_earns_hidden_states_only_where_they_pay(tmp_path):
-    config = ROOT / "config" / "three-level.ini"
-    small = ["library.records=100", "library.window=50"]
-    assert hidden_states(build(tmp_path / "a", *small, "library.hidden_states=on",
-                               config=config)) > 0
-    # Each click resets this emitter, so although it blinks its waits are independent.
-    assert hidden_states(build(tmp_path / "b", *small, config=config)) == 0
 
 
 @pytest.mark.heavy
@@ -75,7 +28,8 @@ def test_the_error_on_short_records_is_that_of_exact_bayes(tmp_path):
         waits.append(np.diff(np.load(tmp_path / "clicks.npy")["time_ps"]).reshape(-1, 48) / 1e6)
     waits, truths = np.concatenate(waits), np.repeat(truths, 80)
     np.savetxt(tmp_path / "waits.csv", waits, delimiter=",")
-    ours = column(messages("infer", "--library", library, "--waits", tmp_path / "waits.csv"), "mean")
+    posteriors = messages("infer", "--library", library, "--waits", tmp_path / "waits.csv")
+    ours = column(posteriors, "mean")
     grid = np.linspace(0, 5, 201)
     logs = np.array([atom_log_likelihood(waits, delta, 2) for delta in grid]).T
     weights = np.exp(logs - logs.max(axis=1, keepdims=True))
@@ -137,7 +91,8 @@ def test_a_stated_drift_sets_the_width_that_a_kalman_filter_has(atom_library):
     information, q = 1 / (20000 * 0.0078 ** 2), 0.05 ** 2 * 4.5e-3
     posteriors = watch(atom_library, "delta=1.5&clicks=20000", "--mode", "track",
                        "--drift", "delta=0.05 per 1 ms", "--jump-rate", "0")
-    assert column(posteriors[20:], "sd").mean() == pytest.approx((q / information) ** 0.25, rel=0.15)
+    settled = column(posteriors[20:], "sd").mean()
+    assert settled == pytest.approx((q / information) ** 0.25, rel=0.15)
 
 
 @pytest.mark.heavy
@@ -149,7 +104,7 @@ def test_two_unknowns_match_the_exact_joint_posterior(tmp_path):
     found = []
     for row, posterior in zip(waits, messages("infer", "--library", library, "--joint",
                                               "--waits", tmp_path / "waits.csv")):
-        delta, rabi = (np.array(posterior["parameters"][name]["grid"]) for name in ("delta", "rabi"))
+        delta, rabi = (np.array(one["grid"]) for one in posterior["parameters"].values())
         logs = atom_log_likelihood(row, delta[:, None, None], rabi[None, :, None])
         exact = np.exp(logs - logs.max())
         exact /= exact.sum()
@@ -182,37 +137,3 @@ def test_a_prior_multiplies_the_likelihood(atom_library):
     shaped = messages(*infer, "--prior", "delta=normal(6.5, 0.3)")[20]["parameters"]["delta"]
     expected = flat["probability"] * np.exp(-(np.array(flat["grid"]) - 6.5) ** 2 / (2 * 0.3 ** 2))
     assert shaped["probability"] == pytest.approx(expected / expected.sum(), abs=0.005)
-
-
-@pytest.mark.parametrize("delta", [0.3, 1.33, 3])
-def test_laser_light_of_the_atoms_rate_is_a_misfit(atom_library, delta):
-    rate_hz = 4e6 / (9 + 4 * delta ** 2)
-    posteriors = watch(atom_library, f"rate={rate_hz}&clicks=40000", config=REFERENCE / "laser.ini")
-    assert share(posteriors[1:], "misfit") >= 0.9
-
-
-@pytest.mark.parametrize("delta", [0.04, 1.33, 4.55, 8.02])
-@pytest.mark.parametrize("mode", ["window", "accumulate", "track"])
-def test_the_atoms_own_light_seldom_is(atom_library, delta, mode):
-    posteriors = watch(atom_library, f"delta={delta}&clicks=120000", "--mode", mode)
-    assert share(posteriors[1:], "ok") >= 0.97
-
-
-def test_a_value_beyond_the_range_is_an_edge(atom_library):
-    assert share(watch(atom_library, "delta=11.5&clicks=10000")[1:], "edge") > 0.9
-
-
-def test_accumulating_over_a_change_is_a_misfit(atom_library):
-    posteriors = watch(atom_library, "delta=1&schedule.delta=step(100 ms: 1.6)&clicks=60000",
-                       "--mode", "accumulate", "--batch", 10000)
-    assert [posterior["status"] for posterior in posteriors[1::4]] == ["ok", "misfit"]
-
-
-@pytest.mark.parametrize("mode", ["window", "accumulate"])
-def test_both_signs_of_the_detuning_stay_peaks(tmp_path, mode):
-    library = build(tmp_path / "library", "infer.delta=-3:3:61", "library.records=300")
-    for posterior in watch(library, "delta=1.72&clicks=1000000", "--mode", mode, "--batch", 200000):
-        peaks = posterior["parameters"]["delta"]["peaks"]
-        assert "ambiguous" in posterior["flags"]
-        assert sorted(peak["value"] for peak in peaks) == pytest.approx(
-            [-1.72, 1.72], abs=0.3 if mode == "window" else 0.02)

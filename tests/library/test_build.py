@@ -31,11 +31,18 @@ def shards(folder, count, *arguments):
 
 @pytest.mark.threaded
 def test_the_bytes_depend_on_the_seed_and_not_on_the_threads(tmp_path):
-    with_states = [*SMALL, "--set", "library.hidden_states=on"]
-    one = built(tmp_path / "a", *with_states, "--threads", 1)
-    assert built(tmp_path / "b", *with_states, "--threads", 5) == one
-    assert built(tmp_path / "c", *with_states, "--set", "library.seed=2")[32:] != one[32:]
+    one = built(tmp_path / "a", *SMALL, "--threads", 1)
+    assert built(tmp_path / "b", *SMALL, "--threads", 5) == one
+    other = built(tmp_path / "c", *SMALL, "--set", "library.seed=2")
+    assert other[-1000:] != one[-1000:]
     assert sorted(os.listdir(tmp_path)) == ["a", "b", "c"]
+
+
+@pytest.mark.threaded
+def test_nor_do_those_of_hidden_states(tmp_path):
+    tiny = [*SMALL, "--set", "infer.delta=0:4:3", "--set", "library.records=8",
+            "--set", "library.hidden_states=on", "--threads"]
+    assert built(tmp_path / "a", *tiny, 1) == built(tmp_path / "b", *tiny, 3)
 
 
 def test_a_library_says_what_made_it(tmp_path):

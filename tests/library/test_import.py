@@ -48,7 +48,8 @@ def test_which_detector_clicked_is_used_and_its_channels_remembered(tmp_path):
         channel = np.where(random.random(count) < share, 5, 3)
         return save(tmp_path / name, steady(random, 1e5, count), channel)
 
-    rows = [(split(f"{tenths}.npy", tenths / 10, 40000).name, tenths / 10) for tenths in range(1, 10)]
+    rows = [(split(f"{tenths}.npy", tenths / 10, 40000).name, tenths / 10)
+            for tenths in range(1, 10)]
     library = imported(tmp_path, "file,share", rows, "--channels", "3,5")
     run = ["run", "--library", library, "--mode", "accumulate", "--batch", 5000]
     share = messages(*run, "--source", split("test.npy", 0.37, 5000))[-1]["parameters"]["share"]
@@ -74,7 +75,8 @@ def test_a_real_emitter_thinned_to_known_transmissions(tmp_path):
     for truth in 0.2, 0.4, 0.62:
         posteriors = messages("run", "--library", library, "--batch", 200,
                               "--source", thinned("test.npy", rest, truth))[1:]
-        low, mean, high = (column(posteriors, key, "transmission") for key in ("low", "mean", "high"))
+        low, mean, high = (column(posteriors, key, "transmission")
+                           for key in ("low", "mean", "high"))
         print(truth, mean.mean(), np.mean((low <= truth) & (truth <= high)))
         # The emitter's own brightness differs between the parts; 128 windows leave 3% in coverage.
         brighter = (len(rest) / np.ptp(rest)) / (len(first) / np.ptp(first))

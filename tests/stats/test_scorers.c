@@ -38,7 +38,7 @@ static size_t class_of(const cw_bins *bins, size_t symbol)
 static float *random_floats(size_t count, double low, double high)
 {
     cw_random random = cw_random_seed(count, 0);
-    float *values = malloc(count * sizeof *values);
+    float *values = calloc(count, sizeof *values);
     for (size_t i = 0; values && i < count; i++)
         values[i] = (float)(low + (high - low) * cw_random_uniform(&random));
     return values;

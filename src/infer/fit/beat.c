@@ -52,7 +52,7 @@ static bool is_line(const spectrum *s, size_t k)
 static double find_period_ps(const spectrum *s)
 {
     const size_t lowest =
-        (size_t)CW_CLAMP(PADDING * s->to_ps / (4 * s->from_ps), 4 * PADDING, SIZE / 4);
+        (size_t)CW_CLAMP(PADDING * s->to_ps / (4 * s->from_ps), 4 * PADDING, SIZE / 4.0);
     double strongest = 0;
     for (size_t k = lowest; k < SIZE / 2 - 1; k++)
         strongest = is_line(s, k) ? fmax(strongest, s->power[k]) : strongest;

@@ -63,7 +63,7 @@ static cw_status allocate(cw_focus *focus, cw_error *err)
         CW_TRY(cw_summary_create(&focus->lattice.grid, &focus->fine_summary, err));
     }
     const size_t either = CW_MAX(grid->points, focus->lattice.grid.points);
-    focus->log_prior = calloc(2 * grid->points + 2 * either, sizeof(double));
+    focus->log_prior = calloc(2 * (grid->points + either) + 1, sizeof(double));
     if (!focus->log_prior)
         return CW_NO_MEMORY(err);
     focus->log_width = focus->log_prior + grid->points;

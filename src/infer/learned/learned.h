@@ -1,4 +1,4 @@
-/* What the learned method offers beyond cw_method. `self` is from cw_method_learned.create. */
+/* What the learned method offers beyond cw_method. `state` is from cw_method_learned.create. */
 #pragma once
 
 #include "infer/learned/evidence.h"
@@ -6,8 +6,8 @@
 #include "infer/method.h"
 
 /* What it has learned: everything in mode accumulate, and the newest window otherwise. */
-cw_likelihood cw_learned_evidence(void *self);
-void cw_learned_assume(void *self, cw_likelihood past);
+cw_likelihood cw_learned_evidence(void *state);
+void cw_learned_assume(void *state, cw_likelihood past);
 
 /* The window's test of fit at the last read. */
-cw_goodness cw_learned_goodness(const void *self);
+cw_goodness cw_learned_goodness(const void *state);

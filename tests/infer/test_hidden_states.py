@@ -1,0 +1,28 @@
+"""Light with memory."""
+import pytest
+
+from harness import REFERENCE, ROOT, messages
+from learning import build, coverage, hidden_states
+from posteriors import fidelities
+
+
+@pytest.mark.heavy
+def test_the_non_linear_system_is_near_exact_and_honest(tmp_path):
+    library = build(tmp_path / "library", config=REFERENCE / "nonlinear.ini")
+    infer = ["infer", "--library", library, "--waits", REFERENCE / "nonlinear.waits.csv"]
+    best, plain, papers = (fidelities(messages(*infer, *flags), "nonlinear").mean() for flags in (
+        [], ["--hidden-states", "off"], ["--method", "histogram"]))
+    assert hidden_states(library) > 0
+    assert best >= 0.95 and best > plain > papers
+    # 202 truths leave a binomial sd of 2.1%. bench/accuracy_table.py runs longer.
+    assert all(0.85 <= covered <= 0.95 for covered in coverage(library, 202, 1, 100))
+
+
+@pytest.mark.heavy
+def test_blinking_light_earns_hidden_states_only_where_they_pay(tmp_path):
+    config = ROOT / "config" / "three-level.ini"
+    small = ["library.records=100", "library.window=50"]
+    assert hidden_states(build(tmp_path / "a", *small, "library.hidden_states=on",
+                               config=config)) > 0
+    # Each click resets this emitter, so although it blinks its waits are independent.
+    assert hidden_states(build(tmp_path / "b", *small, config=config)) == 0
