@@ -9,7 +9,8 @@ import numpy as np
 from common import BUILD, PROGRAM, REFERENCE, library, output
 
 GRIDS = {"atom": np.linspace(0, 10, 101), "nonlinear": np.linspace(-10, 0, 101)}
-TRUTHS = {"atom": 1000, "nonlinear": 150}
+STUDIES = [("atom", 1000, [1, 100, 5000]), ("nonlinear", 1000, [1, 100]),
+           ("nonlinear", 150, [5000])]
 METHODS: dict[str, list[str] | None] = {
     "the paper's total time": ["--method", "total-time"],
     "the paper's histogram": ["--method", "histogram"],
@@ -57,9 +58,9 @@ def print_tables(scratch: Path) -> None:
     print_misfits(scratch)
     print("\n| system | true values | windows | in the 90% interval | rms error | stated sd "
           "| `misfit` |\n| --- | --- | --- | --- | --- | --- | --- |", flush=True)
-    for system, truths in TRUTHS.items():
+    for system, truths, lengths in STUDIES:
         for line in output(BUILD / "bench" / "coverage", library(scratch, system), truths,
-                           1, 100, 5000).splitlines():
+                           *lengths).splitlines():
             windows, _, covered, error, sd, misfit, _ = line.split()
             print(f"| {system} | {truths:,} | {int(windows):,} | {float(covered):.1%} | {error} "
                   f"| {sd} | {float(misfit):.1%} |", flush=True)

@@ -12,7 +12,7 @@
 #include <stdlib.h>
 
 enum {
-    REPEATS = 5
+    REPEATS = 15
 };
 
 typedef struct timing {

@@ -212,16 +212,12 @@ static change *list_changes(const cw_chain *chain, cw_span span)
     return note_history(chain, t, from, to, next);
 }
 
-CW_VECTORISED static void add_rows(const change *c, const change *end, size_t points,
+CW_VECTORISED static void add_rows(const change c[ROWS_AT_ONCE], size_t points,
                                    double *restrict score)
 {
-    for (; c < end; c += ROWS_AT_ONCE) {
-        const change a = c[0], b = c[1], d = c[2], e = c[3];
-#pragma omp simd
-        for (size_t p = 0; p < points; p++)
-            score[p] += (a.times * a.row[p] + b.times * b.row[p]) +
-                        (d.times * d.row[p] + e.times * e.row[p]);
-    }
+    for (size_t p = 0; p < points; p++)
+        score[p] += (c[0].times * c[0].row[p] + c[1].times * c[1].row[p]) +
+                    (c[2].times * c[2].row[p] + c[3].times * c[3].row[p]);
 }
 
 const double *cw_chain_score(cw_chain *chain, cw_span span)
@@ -232,7 +228,8 @@ const double *cw_chain_score(cw_chain *chain, cw_span span)
     for (size_t k = 0; k < ROWS_AT_ONCE; k++)
         end[k] = (change){chain->model.log_p, 0};
     tally *t = &chain->span[span];
-    add_rows(chain->changes, end, chain->model.points, t->score);
+    for (const change *c = chain->changes; c < end; c += ROWS_AT_ONCE)
+        add_rows(c, chain->model.points, t->score);
     t->scored_end = chain->pushed;
     return t->score;
 }

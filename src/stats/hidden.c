@@ -115,10 +115,6 @@ static inline __attribute__((always_inline)) void advance(const size_t states, t
     words exponent = state->exponent;
     for (const step *click = steps; click < steps + count; click++) {
         const floats *emit = p + click->emit, *move = p + click->move;
-        const char *coming = (const char *)(p + click[click + 1 < steps + count].move);
-#pragma GCC unroll 128
-        for (size_t line = 0; line < states * states * sizeof(floats); line += 64)
-            __builtin_prefetch(coming + line);
         floats seen[CW_MANY_STATES], sums[2] = {{0}};
 #pragma GCC unroll 16
         for (size_t s = 0; s < states; s++)
