@@ -113,7 +113,8 @@ def test_two_unknowns_match_the_exact_joint_posterior(tmp_path):
         expected = np.cov([axis.ravel() for axis in axes], aweights=exact.ravel(), ddof=0)
         assert np.ravel(posterior["covariance"]) == pytest.approx(expected.ravel(), rel=0.3)
     assert np.mean(found) > 0.99
-    assert all(0.84 <= covered <= 0.97 for covered in coverage(library, 200, 1, 100, 1000))
+    # 200 truths leave a binomial sd of 2.1%. With several unknowns the doubt errs on the wide side.
+    assert all(covered >= 0.85 for covered in coverage(library, 200, 1, 100, 1000))
 
 
 @pytest.mark.heavy

@@ -20,12 +20,14 @@ static const double LEAST_POWER = 8;
 
 typedef struct spectrum {
     double from_ps, to_ps; /* the waits that count as long */
+    double weight;         /* of each point */
     double histogram[SIZE], power[SIZE / 2];
 } spectrum;
 
 /* The taper keeps the histogram's smooth fall from leaking into high frequencies. */
-static void add_point(spectrum *s, const cw_wait *waits, size_t count, double weight)
+static void add_point(void *user, const cw_wait *waits, size_t count)
 {
+    spectrum *s = user;
     memset(s->histogram, 0, sizeof s->histogram);
     double noise = 1e-9;
     for (size_t i = 0; i < count; i++) {
@@ -38,7 +40,8 @@ static void add_point(spectrum *s, const cw_wait *waits, size_t count, double we
     }
     gsl_fft_real_radix2_transform(s->histogram, 1, SIZE); /* fails only if SIZE is no power of 2 */
     for (size_t k = 1; k < SIZE / 2; k++)
-        s->power[k] += weight * (pow(s->histogram[k], 2) + pow(s->histogram[SIZE - k], 2)) / noise;
+        s->power[k] +=
+            s->weight * (pow(s->histogram[k], 2) + pow(s->histogram[SIZE - k], 2)) / noise;
 }
 
 /* A line stands far above the spectrum a fifth below and above it. */
@@ -73,17 +76,9 @@ cw_status cw_fit_finds_beat(const cw_workshop *shop, double *period_ps, cw_error
         return CW_NO_MEMORY(err);
     s->from_ps = fmax(cw_code_ps(cw_workshop_quantile(shop, 0.2)), 1);
     s->to_ps = fmax(cw_code_ps(cw_workshop_quantile(shop, 0.99)), 4 * s->from_ps);
-    const size_t tested = CW_MIN(shop->points, POINTS_TESTED);
-    cw_status status = CW_OK;
-    for (size_t i = 0; status == CW_OK && i < tested; i++) {
-        const size_t point = i * shop->points / tested;
-        const size_t records = CW_MIN(cw_workshop_fitted(shop, point), WAITS_TESTED / shop->window);
-        cw_wait *waits;
-        status = cw_workshop_load(shop, point, 0, records, &waits, err);
-        if (status == CW_OK)
-            add_point(s, waits, records * shop->window, 1 / (double)tested);
-        free(waits);
-    }
+    s->weight = 1 / (double)CW_MIN(shop->points, POINTS_TESTED);
+    const cw_status status =
+        cw_workshop_sample(shop, POINTS_TESTED, WAITS_TESTED, add_point, s, err);
     const double found = find_period_ps(s);
     *period_ps = found >= CW_PHASES && found < 1e18 ? found : 0;
     free(s);

@@ -21,7 +21,9 @@ typedef struct contingency {
 } contingency;
 
 typedef struct evidence {
-    double g, freedom, waits; /* G statistic, its degrees of freedom, and the sample */
+    double g, freedom, waits;    /* G statistic, its degrees of freedom, and the sample */
+    double share[CW_WAIT_CODES]; /* these two are scratch space */
+    cw_sorter sorter;
 } evidence;
 
 static void add_table(evidence *sum, const contingency *table)
@@ -47,9 +49,11 @@ static void add_table(evidence *sum, const contingency *table)
 
 /* The classes are this point's own sextiles. The summaries are the class of the previous wait, and
  * a running mean of the classes before that. */
-static void examine(evidence *sum, const cw_wait *waits, size_t count, double *share,
-                    cw_sorter *sorter)
+static void examine(void *user, const cw_wait *waits, size_t count)
 {
+    evidence *sum = user;
+    double *share = sum->share;
+    cw_sorter *sorter = &sum->sorter;
     memset(share, 0, CW_WAIT_CODES * sizeof *share);
     for (size_t i = 0; i < count; i++)
         share[cw_wait_code(waits[i])]++;
@@ -74,25 +78,15 @@ static void examine(evidence *sum, const cw_wait *waits, size_t count, double *s
 
 cw_status cw_fit_finds_memory(const cw_workshop *shop, bool *found, cw_error *err)
 {
-    double *share = malloc(CW_WAIT_CODES * sizeof *share);
-    cw_sorter *sorter = malloc(sizeof *sorter);
-    cw_status status = share && sorter ? CW_OK : CW_NO_MEMORY(err);
-    evidence sum = {0};
-    const size_t tested = CW_MIN(shop->points, POINTS_TESTED);
-    for (size_t i = 0; status == CW_OK && i < tested; i++) {
-        const size_t point = i * shop->points / tested;
-        const size_t records = CW_MIN(cw_workshop_fitted(shop, point), WAITS_TESTED / shop->window);
-        cw_wait *waits;
-        status = cw_workshop_load(shop, point, 0, records, &waits, err);
-        if (status == CW_OK)
-            examine(&sum, waits, records * shop->window, share, sorter);
-        free(waits);
-    }
+    evidence *sum = calloc(1, sizeof *sum);
+    if (!sum)
+        return CW_NO_MEMORY(err);
+    const cw_status status =
+        cw_workshop_sample(shop, POINTS_TESTED, WAITS_TESTED, examine, sum, err);
     /* Without memory G is chi-squared; beyond that it gains twice the information for each wait. */
-    const double excess = sum.g - sum.freedom;
-    *found = excess > 6 * sqrt(2 * sum.freedom) &&
-             excess / (2 * sum.waits) * (double)shop->window > LEAST_INFORMATION;
-    free(share);
-    free(sorter);
+    const double excess = sum->g - sum->freedom;
+    *found = excess > 6 * sqrt(2 * sum->freedom) &&
+             excess / (2 * sum->waits) * (double)shop->window > LEAST_INFORMATION;
+    free(sum);
     return status;
 }

@@ -1,5 +1,7 @@
 #include "infer/fit/workshop.h"
 
+#include "core/util.h"
+
 #include <stdlib.h>
 
 void *cw_workshop_keep(cw_workshop *shop, size_t count, size_t size)
@@ -52,6 +54,24 @@ cw_status cw_workshop_load(const cw_workshop *shop, size_t point, size_t first, 
     if (!*waits)
         return CW_NO_MEMORY(err);
     return cw_shard_read(shard_of(shop, point), point, first, count, *waits, err);
+}
+
+cw_status cw_workshop_sample(const cw_workshop *shop, size_t most_points, size_t most_waits,
+                             cw_visitor *visit, void *user, cw_error *err)
+{
+    const size_t points = CW_MIN(shop->points, most_points);
+    cw_status status = CW_OK;
+    for (size_t i = 0; status == CW_OK && i < points; i++) {
+        const size_t point = i * shop->points / points;
+        const size_t records =
+            CW_CLAMP(most_waits / shop->window, 1, cw_workshop_fitted(shop, point));
+        cw_wait *waits;
+        status = cw_workshop_load(shop, point, 0, records, &waits, err);
+        if (status == CW_OK)
+            visit(user, waits, records * shop->window);
+        free(waits);
+    }
+    return status;
 }
 
 cw_status cw_workshop_each_point(const cw_workshop *shop, const char *stage, cw_job *job,

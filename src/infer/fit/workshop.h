@@ -29,6 +29,11 @@ unsigned cw_workshop_quantile(const cw_workshop *shop, double share);
 cw_status cw_workshop_load(const cw_workshop *shop, size_t point, size_t first, size_t count,
                            cw_wait **waits, cw_error *err);
 
+/* Shows `visit` up to `most_waits` fitted waits at each of up to `most_points` points, in turn. */
+typedef void cw_visitor(void *user, const cw_wait *waits, size_t count);
+cw_status cw_workshop_sample(const cw_workshop *shop, size_t most_points, size_t most_waits,
+                             cw_visitor *visit, void *user, cw_error *err);
+
 /* Runs job(user, point) for every grid point. */
 cw_status cw_workshop_each_point(const cw_workshop *shop, const char *stage, cw_job *job,
                                  void *user, cw_error *err);
