@@ -23,12 +23,26 @@ static inline double exp_negative(double x)
     return x > -60 ? value : 0;
 }
 
+/* The lanes are kept apart by hand: a reduction would make each step wait for the one before. */
 CW_VECTORISED double cw_largest(const double *values, size_t count)
 {
-    double largest = -INFINITY;
+    enum {
+        LANES = 16
+    };
+    double lane[LANES], largest = -INFINITY;
+    if (count < LANES) {
+        for (size_t i = 0; i < count; i++)
+            largest = CW_MAX(values[i], largest);
+        return largest;
+    }
+    memcpy(lane, values + count - LANES, sizeof lane);
+    for (size_t start = 0; start + LANES <= count; start += LANES)
+#pragma omp simd
+        for (size_t k = 0; k < LANES; k++)
+            lane[k] = CW_MAX(values[start + k], lane[k]);
 #pragma omp simd reduction(max : largest)
-    for (size_t i = 0; i < count; i++)
-        largest = CW_MAX(values[i], largest);
+    for (size_t k = 0; k < LANES; k++)
+        largest = CW_MAX(lane[k], largest);
     return largest;
 }
 

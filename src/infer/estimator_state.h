@@ -4,7 +4,7 @@
 #include "infer/estimator.h"
 #include "infer/method.h"
 
-#define CW_ESTIMATOR_CHUNK 2048
+#define CW_ESTIMATOR_CHUNK 4096
 
 struct cw_estimator {
     const cw_library *library;

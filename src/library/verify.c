@@ -40,7 +40,8 @@ const char *cw_library_bad_fact(const cw_library_facts *facts)
         cw_chain_cells(chain) > CW_CHAIN_MAX_CELLS)
         return "binning";
     if (facts->filters > 0 &&
-        (!cw_bins_valid(hidden) || hidden->runs == 0 || hidden->detectors != chain->detectors))
+        (!cw_bins_valid(hidden) || hidden->runs == 0 || hidden->runs > CW_HIDDEN_MAX_RUNS ||
+         hidden->detectors != chain->detectors))
         return "binning";
     return NULL;
 }

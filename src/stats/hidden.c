@@ -11,7 +11,7 @@
 #include <stdlib.h>
 
 enum {
-    CHUNK = 2048,
+    CHUNK = 4096,
     MANTISSA_BITS = 12
 };
 
@@ -35,7 +35,7 @@ struct cw_hidden {
 };
 
 typedef struct step {
-    uint32_t emit, move; /* offsets among a point's parameters */
+    uint16_t emit, move; /* offsets among a point's parameters, in eights */
     uint32_t level;      /* offset of its row in the ring */
 } step;
 
@@ -114,7 +114,7 @@ static inline __attribute__((always_inline)) void advance(const size_t states, t
     floats *restrict belief = state->belief;
     words exponent = state->exponent;
     for (const step *click = steps; click < steps + count; click++) {
-        const floats *emit = p + click->emit, *move = p + click->move;
+        const floats *emit = p + (size_t)click->emit * 8, *move = p + (size_t)click->move * 8;
         floats seen[CW_MANY_STATES], sums[2] = {{0}};
 #pragma GCC unroll 16
         for (size_t s = 0; s < states; s++)
@@ -162,10 +162,13 @@ void cw_hidden_push(cw_hidden *hidden, const cw_wait *waits, size_t count)
         step steps[CHUNK];
         for (size_t i = 0; i < chunk; i++) {
             const unsigned symbol = cw_sorter_folded_symbol(&hidden->sorter, waits[done + i]);
-            hidden->newest = hidden->newest == hidden->window ? 0 : hidden->newest + 1;
+            /* Levels that will have left the window by the end share one row, to spare the cache.
+             */
+            if (count - (done + i) <= hidden->window + 1)
+                hidden->newest = hidden->newest == hidden->window ? 0 : hidden->newest + 1;
             steps[i] = (step){
-                cw_hidden_emit_offset(&hidden->model, symbol),
-                cw_hidden_move_offset(&hidden->model, hidden->sorter.class_of[symbol]),
+                cw_hidden_emit_offset(&hidden->model, symbol) / 8,
+                cw_hidden_move_offset(&hidden->model, hidden->sorter.class_of[symbol]) / 8,
                 hidden->newest * hidden->tiles * CW_LANES,
             };
         }

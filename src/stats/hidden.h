@@ -11,6 +11,7 @@
 #define CW_MANY_STATES 16
 
 #define CW_LANES 8
+#define CW_HIDDEN_MAX_RUNS 128 /* so that offsets among the parameters, in eights, fit 16 bits */
 
 /* Probabilities lie from this to 1, which keeps the filter clear of subnormal numbers. */
 #define CW_HIDDEN_FLOOR 1e-9f

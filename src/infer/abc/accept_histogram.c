@@ -7,6 +7,10 @@
 #include <math.h>
 #include <stdlib.h>
 
+enum {
+    GROUP = 32
+}; /* leaves whose bounds are tested at once */
+
 struct cw_leaf_search {
     const cw_library *library;
     cw_distance_function *kernel;
@@ -35,7 +39,7 @@ cw_status cw_leaf_search_create(const cw_library *library, const cw_distance_ker
     search->kernel = kernel->run;
     search->leaves = cw_library_leaves(&library->facts);
     search->pairs = cw_library_bin_pairs(&library->facts);
-    search->bound = calloc(search->leaves, sizeof *search->bound);
+    search->bound = calloc(search->leaves + GROUP, sizeof *search->bound);
     search->pending = calloc(search->leaves + 1, sizeof *search->pending);
     search->distance = calloc(library->facts.rows + 1, sizeof *search->distance);
     search->row = calloc(library->facts.rows + 1, sizeof *search->row);
@@ -43,6 +47,8 @@ cw_status cw_leaf_search_create(const cw_library *library, const cw_distance_ker
         cw_leaf_search_destroy(search);
         return CW_NO_MEMORY(err);
     }
+    for (size_t k = 0; k < GROUP; k++)
+        search->bound[search->leaves + k] = INFINITY;
     *out = search;
     return CW_OK;
 }
@@ -121,14 +127,18 @@ static inline void read_leaf(cw_leaf_search *search, size_t leaf, int32_t limit)
 }
 
 /* Lists the leaves whose bound lies above `low` and at most at `high`. */
-static size_t list_leaves(cw_leaf_search *search, float low, float high)
+CW_VECTORISED static size_t list_leaves(cw_leaf_search *search, float low, float high)
 {
     const float *bound = search->bound;
     uint32_t *restrict pending = search->pending;
     size_t count = 0;
-    for (size_t leaf = 0; leaf < search->leaves; leaf++) {
-        pending[count] = (uint32_t)leaf;
-        count += (bound[leaf] > low) & (bound[leaf] <= high);
+    for (size_t start = 0; start < search->leaves; start += GROUP) {
+        uint32_t wanted = 0;
+#pragma omp simd reduction(| : wanted)
+        for (uint32_t k = 0; k < GROUP; k++)
+            wanted |= (uint32_t)((bound[start + k] > low) & (bound[start + k] <= high)) << k;
+        for (; wanted; wanted &= wanted - 1)
+            pending[count++] = (uint32_t)start + (uint32_t)__builtin_ctz(wanted);
     }
     return count;
 }
