@@ -62,7 +62,8 @@ def print_tables(scratch: Path) -> None:
         for line in output(BUILD / "bench" / "coverage", library(scratch, system), truths,
                            *lengths).splitlines():
             windows, _, covered, error, sd, misfit, _ = line.split()
-            print(f"| {system} | {truths:,} | {int(windows):,} | {float(covered):.1%} | {error} "
+            name = system.replace("nonl", "non-l")
+            print(f"| {name} | {truths:,} | {int(windows):,} | {float(covered):.1%} | {error} "
                   f"| {sd} | {float(misfit):.1%} |", flush=True)
 
 
