@@ -36,10 +36,11 @@ CW_VECTORISED double cw_largest(const double *values, size_t count)
         return largest;
     }
     memcpy(lane, values + count - LANES, sizeof lane);
-    for (size_t start = 0; start + LANES <= count; start += LANES)
+    for (size_t start = 0; start + LANES <= count; start += LANES) {
 #pragma omp simd
         for (size_t k = 0; k < LANES; k++)
             lane[k] = CW_MAX(values[start + k], lane[k]);
+    }
 #pragma omp simd reduction(max : largest)
     for (size_t k = 0; k < LANES; k++)
         largest = CW_MAX(lane[k], largest);
