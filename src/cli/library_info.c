@@ -62,7 +62,8 @@ static void print_text(const cw_library *library, const char *checksum)
            facts->chain_bins.runs > 1 ? ", given the previous wait" : "",
            library->calibration[0].trust->score);
     for (size_t i = 0; i < facts->filters; i++)
-        printf("hidden states  %zu; left-out score %.3f\n", library->filter[i].states,
+        printf("hidden states  %zu, at %zu anchors; left-out score %.3f\n",
+               library->filter[i].states, library->filter[i].anchors,
                library->calibration[1 + i].trust->score);
     if (facts->filters > 0 && facts->hidden_bins.period_ps > 0)
         printf("beat found     period %.5g\n",

@@ -5,6 +5,14 @@
 #include <math.h>
 #include <string.h>
 
+CW_VECTORISED bool cw_all_within(const float *values, size_t count, float low, float high)
+{
+    int good = 1;
+    for (size_t i = 0; i < count; i++)
+        good &= (values[i] >= low) & (values[i] <= high);
+    return good;
+}
+
 /* Written out because the compiler cannot vectorise a call to libm. */
 static inline double exp_negative(double x)
 {
@@ -21,6 +29,24 @@ static inline double exp_negative(double x)
     const double high = (1.0 / 24 + r * (1.0 / 120)) + r2 * (1.0 / 720 + r * (1.0 / 5040));
     const double value = (low + r2 * r2 * high) * power;
     return x > -60 ? value : 0;
+}
+
+/* Two vectors are carried at once, since each step has to wait for the one before. */
+typedef double doubles __attribute__((vector_size(32), aligned(8), may_alias));
+
+CW_VECTORISED double cw_sum(const double *values, size_t count)
+{
+    doubles low = {0}, high = {0};
+    size_t i = 0;
+    for (; i + 8 <= count; i += 8) {
+        low += *(const doubles *)(values + i);
+        high += *(const doubles *)(values + i + 4);
+    }
+    double rest = 0;
+    for (; i < count; i++)
+        rest += values[i];
+    low += high;
+    return (low[0] + low[1]) + (low[2] + low[3]) + rest;
 }
 
 /* The lanes are kept apart by hand: a reduction would make each step wait for the one before. */

@@ -1,8 +1,13 @@
-/* Vectorised loops over logarithms of weights. */
+/* Vectorised loops over arrays of numbers, mostly logarithms of weights. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
+/* False for NaN too. */
+bool cw_all_within(const float *values, size_t count, float low, float high);
+
+double cw_sum(const double *values, size_t count);
 double cw_largest(const double *values, size_t count);
 size_t cw_index_of_largest(const double *values, size_t count);
 

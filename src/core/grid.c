@@ -138,15 +138,11 @@ double cw_axis_width(const cw_axis *axis, size_t index)
     return (axis->values[above] - axis->values[below]) / (double)(above - below);
 }
 
+/* Without branches, whose outcome no processor could guess. */
 size_t cw_interval(const double *values, size_t count, double x)
 {
-    size_t low = 0, high = count - 1;
-    while (high - low > 1) {
-        const size_t middle = (low + high) / 2;
-        if (values[middle] <= x)
-            low = middle;
-        else
-            high = middle;
-    }
+    size_t low = 0;
+    for (size_t left = count - 1; left > 1; left -= left / 2)
+        low += left / 2 * (values[low + left / 2] <= x);
     return low;
 }

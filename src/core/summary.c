@@ -73,11 +73,11 @@ CW_VECTORISED static void find_moments(axis_summary *s, const cw_axis *axis)
     while (last > first && p[last] < 1e-14)
         last--;
     double offset = 0, variance = 0;
-#pragma omp simd reduction(+ : offset)
+#pragma omp simd reduction(+ : offset) simdlen(8)
     for (size_t i = first; i <= last; i++)
         offset += p[i] * (x[i] - x[first]);
     const double mean = x[first] + offset;
-#pragma omp simd reduction(+ : variance)
+#pragma omp simd reduction(+ : variance) simdlen(8)
     for (size_t i = first; i <= last; i++)
         variance += p[i] * (x[i] - mean) * (x[i] - mean);
     s->marginal.mean = mean;
@@ -119,6 +119,12 @@ static double quantile(const axis_summary *s, const cw_axis *axis, double tail, 
     ptrdiff_t i = (ptrdiff_t)(step > 0 ? s->first : s->last);
     const ptrdiff_t end = (ptrdiff_t)(step > 0 ? s->last : s->first);
     double sum = 0;
+    for (; (end - i) * step > 4; i += 4 * step) { /* strides, while far from the tail's end */
+        const double four = (p[i] + p[i + step]) + (p[i + 2 * step] + p[i + 3 * step]);
+        if (sum + four + p[i + 4 * step] >= tail)
+            break;
+        sum += four;
+    }
     for (; i != end && sum + p[i] + p[i + step] / 24 < tail; i += step)
         sum += p[i];
     ptrdiff_t before = CW_CLAMP(i - step, 0, n - 1), after;
@@ -160,31 +166,27 @@ static void add_peak(axis_summary *s, double value, double probability)
  * of a deep valley. Returns the index of the highest point. */
 static size_t find_peaks(axis_summary *s, const cw_axis *axis)
 {
-    const double *d = s->density, *p = s->probability;
-    size_t highest = s->first, top = s->first;
-    double valley = d[top], sum = p[top], sum_at_valley = 0, sum_at_start = 0;
+    const double *d = s->density;
+    const size_t last = s->last;
+    size_t highest = s->first, top = highest, valley = top, start = top;
     s->marginal.peaks = 0;
-    for (size_t i = s->first; i < s->last;) {
-        while (i < s->last && d[i + 1] <= d[i])
-            sum += p[++i];
-        if (d[i] < valley) {
-            valley = d[i];
-            sum_at_valley = sum;
-        }
-        while (i < s->last && d[i + 1] > d[i])
-            sum += p[++i];
-        const bool climbed_out = d[i] > VALLEY_DEPTH * valley && d[top] > VALLEY_DEPTH * valley;
+    for (size_t i = s->first; i < last;) {
+        while (i < last && d[i + 1] <= d[i])
+            i++;
+        valley = d[i] < d[valley] ? i : valley;
+        while (i < last && d[i + 1] > d[i])
+            i++;
+        const bool climbed_out = CW_MIN(d[i], d[top]) > VALLEY_DEPTH * d[valley];
         if (climbed_out) {
-            add_peak(s, axis->values[top], sum_at_valley - sum_at_start);
-            sum_at_start = sum_at_valley;
+            add_peak(s, axis->values[top], cw_sum(s->probability + start, valley + 1 - start));
+            start = valley + 1;
         }
         if (climbed_out || d[i] > d[top]) {
-            top = i;
+            top = valley = i;
             highest = d[i] > d[highest] ? i : highest;
-            valley = d[i];
         }
     }
-    add_peak(s, axis->values[top], sum - sum_at_start);
+    add_peak(s, axis->values[top], cw_sum(s->probability + start, last + 1 - start));
     if (s->marginal.peaks == 0)
         add_peak(s, axis->values[highest], 1);
     return highest;
@@ -253,11 +255,7 @@ static void describe(cw_summary *summary, const cw_grid *grid, cw_posterior *out
 
 CW_VECTORISED static void normalise(const double *mass, size_t count, double *out)
 {
-    double total = 0;
-#pragma omp simd reduction(+ : total)
-    for (size_t i = 0; i < count; i++)
-        total += mass[i];
-    const double scale = 1 / total;
+    const double scale = 1 / cw_sum(mass, count);
 #pragma omp simd
     for (size_t i = 0; i < count; i++)
         out[i] = mass[i] * scale;

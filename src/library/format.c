@@ -7,6 +7,11 @@
         name, offsetof(cw_library, member), (count) * sizeof *library->member                      \
     }
 
+static size_t blend_size(const cw_hidden_model *filter)
+{
+    return filter->anchors < filter->points ? cw_tiled_size(filter->anchors, filter->points) : 0;
+}
+
 size_t cw_library_arrays(const cw_library *library, cw_array arrays[CW_MAX_SECTIONS])
 {
     const cw_library_facts *facts = &library->facts;
@@ -33,15 +38,17 @@ size_t cw_library_arrays(const cw_library *library, cw_array arrays[CW_MAX_SECTI
         ARRAY("left_out.point", left_out_point, facts->left_out),
         ARRAY("left_out.waits", left_out_waits, facts->left_out * facts->window),
     };
-    const cw_array filters[CW_MAX_FILTERS][4] = {
+    const cw_array filters[CW_MAX_FILTERS][5] = {
         {
             ARRAY("hidden8", filter[0].p, cw_hidden_size(&library->filter[0])),
+            ARRAY("hidden8.blend", filter[0].blend, blend_size(&library->filter[0])),
             ARRAY("hidden8.trust", calibration[1].trust, 1),
             ARRAY("hidden8.point", calibration[1].point, points),
             ARRAY("hidden8.slope", calibration[1].slope, points * axes),
         },
         {
             ARRAY("hidden16", filter[1].p, cw_hidden_size(&library->filter[1])),
+            ARRAY("hidden16.blend", filter[1].blend, blend_size(&library->filter[1])),
             ARRAY("hidden16.trust", calibration[2].trust, 1),
             ARRAY("hidden16.point", calibration[2].point, points),
             ARRAY("hidden16.slope", calibration[2].slope, points * axes),

@@ -37,6 +37,7 @@ typedef struct cw_library_facts {
     uint32_t histogram_bins;
 
     uint32_t filters;
+    uint32_t anchors[CW_MAX_FILTERS]; /* of each filter */
     cw_bins chain_bins;
     cw_bins hidden_bins; /* zeroed without hidden states */
 } cw_library_facts;
@@ -75,6 +76,7 @@ typedef struct cw_expectation {
     uint16_t group_end[CW_FIT_GROUPS]; /* one past each group's last symbol */
     float mean_wait_ps;
     float typical_distance;
+    float rival_limit; /* holds where it is below that of cw_fit_limits */
 } cw_expectation;
 
 typedef struct cw_fit_limits {

@@ -2,6 +2,7 @@
 #include "library/format.h"
 
 #include "core/file.h"
+#include "core/util.h"
 #include "library/shard.h"
 
 #include <fcntl.h>
@@ -100,8 +101,14 @@ cw_status cw_library_view(cw_library *library, const void *bytes, size_t size, c
     const cw_library_facts *facts = &library->facts;
     const size_t points = library->grid.points;
     library->chain = (cw_chain_model){facts->chain_bins, points, NULL};
-    library->filter[0] = (cw_hidden_model){facts->hidden_bins, CW_FEW_STATES, points, NULL};
-    library->filter[1] = (cw_hidden_model){facts->hidden_bins, CW_MANY_STATES, points, NULL};
+    for (size_t i = 0; i < facts->filters; i++) {
+        const size_t anchors = facts->anchors[i];
+        if (anchors != points &&
+            (anchors == 0 || anchors > CW_MIN(points, CW_MAX_ANCHORS) || anchors % CW_LANES != 0))
+            return DAMAGED(err, "size");
+        library->filter[i] =
+            (cw_hidden_model){facts->hidden_bins, CW_FEW_STATES << i, points, anchors, NULL, NULL};
+    }
     cw_array arrays[CW_MAX_SECTIONS];
     const size_t count = cw_library_arrays(library, arrays);
     for (size_t i = 0; i < count; i++) {
@@ -109,7 +116,8 @@ cw_status cw_library_view(cw_library *library, const void *bytes, size_t size, c
         const void *found = find_section(header, arrays[i].name, &found_size);
         if (!found || found_size != arrays[i].size)
             return DAMAGED(err, arrays[i].name);
-        memcpy((char *)library + arrays[i].member, &found, sizeof found);
+        if (found_size > 0)
+            memcpy((char *)library + arrays[i].member, &found, sizeof found);
     }
     const char *bad = cw_library_bad_array(library);
     return bad ? DAMAGED(err, bad) : CW_OK;

@@ -1,6 +1,7 @@
 /* Range checks on what a library file holds. */
 #include "library/format.h"
 
+#include "core/fast_math.h"
 #include "core/util.h"
 
 #include <math.h>
@@ -9,14 +10,6 @@
 static bool within(double value, double low, double high)
 {
     return value >= low && value <= high;
-}
-
-CW_VECTORISED static bool all_within(const float *values, size_t count, float low, float high)
-{
-    int good = 1;
-    for (size_t i = 0; i < count; i++)
-        good &= (values[i] >= low) & (values[i] <= high);
-    return good;
 }
 
 CW_VECTORISED static bool all_below(const uint32_t *values, size_t count, size_t end)
@@ -56,8 +49,8 @@ static bool rows_valid(const cw_library *library)
         all_below(library->left_out_point, facts->left_out, points) &&
         cw_waits_valid(library->left_out_waits, facts->left_out * facts->window,
                        facts->chain_bins.detectors) &&
-        all_within(library->directions, (size_t)CW_DIRECTIONS * facts->histogram_bins, -2, 2) &&
-        all_within(library->boxes, cw_library_leaves(facts) * CW_DIRECTIONS * 2, -1e9f, 1e9f);
+        cw_all_within(library->directions, (size_t)CW_DIRECTIONS * facts->histogram_bins, -2, 2) &&
+        cw_all_within(library->boxes, cw_library_leaves(facts) * CW_DIRECTIONS * 2, -1e9f, 1e9f);
     for (size_t i = 0; valid && i < facts->rows; i++)
         valid = within(library->total_ps[i], i ? library->total_ps[i - 1] : 0, 1e30);
     for (size_t p = 0; valid && p < points; p++)
@@ -82,15 +75,14 @@ static bool calibration_valid(const cw_calibration *calibration, const cw_grid *
 static bool models_valid(const cw_library *library)
 {
     const cw_grid *grid = &library->grid;
-    bool valid = all_within(library->chain.log_p,
-                            cw_chain_cells(&library->chain.bins) * grid->points, -32, 0);
+    bool valid = cw_all_within(library->chain.log_p,
+                               cw_chain_cells(&library->chain.bins) * grid->points, -32, 0);
     for (size_t i = 0; valid && i < library->facts.filters; i++)
-        valid = all_within(library->filter[i].p, cw_hidden_size(&library->filter[i]),
-                           CW_HIDDEN_FLOOR, 1);
+        valid = cw_hidden_model_valid(&library->filter[i]);
     for (size_t i = 0; valid && i <= library->facts.filters; i++)
         valid = calibration_valid(&library->calibration[i], grid);
     for (size_t i = 0; valid && i < grid->points * grid->axes; i++)
-        valid = all_within(library->intervals[i].leak, CW_LEAK_SAMPLES, -1e9f, 1e9f) &&
+        valid = cw_all_within(library->intervals[i].leak, CW_LEAK_SAMPLES, -1e9f, 1e9f) &&
                 within(library->intervals[i].error, 0, 1);
     return valid;
 }
@@ -99,9 +91,9 @@ static bool expectations_valid(const cw_library *library)
 {
     const size_t points = library->grid.points;
     const size_t symbols = cw_bins_symbols(&library->facts.chain_bins);
-    bool valid = all_within(library->cumulative, points * symbols, 0, 1) &&
-                 all_within(library->rival, points * symbols, -64, 64) &&
-                 all_within(library->limits->bin_mean_ps, CW_MAX_BINS, 0, 1e20f);
+    bool valid = cw_all_within(library->cumulative, points * symbols, 0, 1) &&
+                 cw_all_within(library->rival, points * symbols, -64, 64) &&
+                 cw_all_within(library->limits->bin_mean_ps, CW_MAX_BINS, 0, 1e20f);
     for (size_t p = 0; valid && p < points; p++) {
         const uint16_t *end = library->expectation[p].group_end;
         for (size_t g = 0; valid && g < CW_FIT_GROUPS; g++)

@@ -71,7 +71,8 @@ static void emit_body(const layout *file, sink *put, void *user)
     uint64_t end = sizeof file->header + table_size;
     for (size_t i = 0; i < file->header.sections; i++) {
         put(user, padding, file->section[i].offset - end);
-        put(user, file->bytes[i], file->section[i].size);
+        if (file->section[i].size > 0)
+            put(user, file->bytes[i], file->section[i].size);
         end = file->section[i].offset + file->section[i].size;
     }
 }

@@ -96,7 +96,7 @@ void cw_sorter_init(cw_sorter *sorter, const cw_bins *bins)
             memset(sorter->bin + bins->first_code[i], (int)i, end - bins->first_code[i]);
             end = bins->first_code[i];
         }
-        for (unsigned d = 0; d < bins->detectors; d++)
-            sorter->class_of[d * bins->count + i] = (uint16_t)(d * bins->runs + bins->run[i]);
     }
+    for (size_t symbol = 0; symbol < cw_bins_symbols(bins); symbol++)
+        sorter->class_of[symbol] = (uint16_t)cw_bins_class(bins, symbol);
 }

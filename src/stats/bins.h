@@ -32,6 +32,11 @@ static inline size_t cw_bins_classes(const cw_bins *bins)
     return (size_t)bins->runs * bins->detectors;
 }
 
+static inline size_t cw_bins_class(const cw_bins *bins, size_t symbol)
+{
+    return symbol / bins->count * bins->runs + bins->run[symbol % bins->count];
+}
+
 /* At most `count` bins in `runs` runs, to suit light whose share of each wait code is `share`. */
 void cw_bins_choose(cw_bins *bins, const double *share, size_t count, size_t runs,
                     size_t detectors);

@@ -1,4 +1,4 @@
-/* The forward algorithm, with one grid point in each vector lane.
+/* The forward algorithm, with one anchor in each vector lane.
  *
  * The belief is rescaled by powers of two alone, so no click costs a logarithm or a division. The
  * likelihood so far is kept as a *level*: a float's bits, with the exponent widened to 20 bits and
@@ -15,27 +15,26 @@ enum {
     MANTISSA_BITS = 12
 };
 
-typedef float floats __attribute__((vector_size(4 * CW_LANES), aligned(4), may_alias));
 typedef uint32_t words __attribute__((vector_size(4 * CW_LANES), aligned(4), may_alias));
 
 typedef struct tile {
-    floats belief[CW_MANY_STATES];
+    cw_floats belief[CW_MANY_STATES];
     words exponent; /* of the factor taken out of the belief */
 } tile;
 
 struct cw_hidden {
     cw_hidden_model model;
-    size_t window, tiles, parameters;
+    size_t window, tiles, words;
     size_t newest; /* among the levels */
     tile *tile;
-    uint32_t *levels;   /* [window + 1][lane], a ring */
-    int64_t *exponents; /* as tile.exponent, without wrapping */
-    double *score;
+    uint32_t *levels;        /* [window + 1][lane], a ring */
+    int64_t *exponents;      /* as tile.exponent, without wrapping */
+    double *score, *blended; /* [lane] and [point] */
     cw_sorter sorter;
 };
 
 typedef struct step {
-    uint16_t emit, move; /* offsets among a point's parameters, in eights */
+    uint16_t emit, move; /* offsets among an anchor's words, in eights */
     uint32_t level;      /* offset of its row in the ring */
 } step;
 
@@ -48,14 +47,16 @@ cw_status cw_hidden_create(const cw_hidden_model *model, size_t window, cw_hidde
         return CW_NO_MEMORY(err);
     hidden->model = *model;
     hidden->window = window;
-    hidden->tiles = cw_hidden_tiles(model->points);
-    hidden->parameters = cw_hidden_parameters(model);
+    hidden->tiles = cw_tiles(model->anchors);
+    hidden->words = cw_hidden_words(model);
     const size_t lanes = hidden->tiles * CW_LANES;
-    hidden->tile = aligned_alloc(sizeof(floats), hidden->tiles * sizeof(tile));
+    hidden->tile = aligned_alloc(sizeof(cw_floats), hidden->tiles * sizeof(tile));
     hidden->levels = aligned_alloc(sizeof(words), (window + 1) * lanes * sizeof(uint32_t));
     hidden->exponents = calloc(lanes, sizeof *hidden->exponents);
     hidden->score = calloc(lanes, sizeof *hidden->score);
-    if (!hidden->tile || !hidden->levels || !hidden->exponents || !hidden->score) {
+    hidden->blended = calloc(cw_tiles(model->points) * CW_LANES, sizeof *hidden->blended);
+    if (!hidden->tile || !hidden->levels || !hidden->exponents || !hidden->score ||
+        !hidden->blended) {
         cw_hidden_destroy(hidden);
         return CW_NO_MEMORY(err);
     }
@@ -73,12 +74,13 @@ void cw_hidden_destroy(cw_hidden *hidden)
     free(hidden->levels);
     free(hidden->exponents);
     free(hidden->score);
+    free(hidden->blended);
     free(hidden);
 }
 
-static const floats *parameters_of(const cw_hidden *hidden, size_t tile_index)
+static const cw_floats *parameters_of(const cw_hidden *hidden, size_t tile_index)
 {
-    return (const floats *)hidden->model.p + tile_index * hidden->parameters;
+    return (const cw_floats *)hidden->model.p + tile_index * hidden->words;
 }
 
 void cw_hidden_reset(cw_hidden *hidden)
@@ -86,7 +88,7 @@ void cw_hidden_reset(cw_hidden *hidden)
     const size_t lanes = hidden->tiles * CW_LANES;
     for (size_t t = 0; t < hidden->tiles; t++) {
         memcpy(hidden->tile[t].belief, parameters_of(hidden, t),
-               hidden->model.states * sizeof(floats));
+               hidden->model.states * sizeof(cw_floats));
         hidden->tile[t].exponent = (words){0};
     }
     memset(hidden->levels, 0, (hidden->window + 1) * lanes * sizeof *hidden->levels);
@@ -97,7 +99,7 @@ void cw_hidden_reset(cw_hidden *hidden)
 void cw_hidden_gap(cw_hidden *hidden)
 {
     for (size_t t = 0; t < hidden->tiles; t++) {
-        floats *belief = hidden->tile[t].belief, sum = {0};
+        cw_floats *belief = hidden->tile[t].belief, sum = {0};
         for (size_t s = 0; s < hidden->model.states; s++)
             sum += belief[s];
         for (size_t s = 0; s < hidden->model.states; s++)
@@ -108,27 +110,31 @@ void cw_hidden_gap(cw_hidden *hidden)
 /* Takes one tile through many clicks, so that its parameters stay in the nearer caches. The next
  * states are summed eight at a time, which is what the registers hold. */
 static inline __attribute__((always_inline)) void advance(const size_t states, tile *restrict state,
-                                                          const floats *p, const step *steps,
+                                                          const cw_floats *p, const step *steps,
                                                           size_t count, uint32_t *restrict levels)
 {
-    floats *restrict belief = state->belief;
+    cw_floats *restrict belief = state->belief;
     words exponent = state->exponent;
     for (const step *click = steps; click < steps + count; click++) {
-        const floats *emit = p + (size_t)click->emit * 8, *move = p + (size_t)click->move * 8;
-        floats seen[CW_MANY_STATES], sums[2] = {{0}};
+        const cw_floats *emit = p + (size_t)click->emit * 8;
+        /* Volatile, or the compiler would load each pair twice. */
+        const volatile words *move = (const words *)p + (size_t)click->move * 8;
+        cw_floats seen[CW_MANY_STATES], sums[2] = {{0}};
 #pragma GCC unroll 16
         for (size_t s = 0; s < states; s++)
             sums[s % 2] += seen[s] = belief[s] * emit[s];
         const words sum = (words)(sums[0] + sums[1]), biased = sum >> 23;
-        const floats scale = (floats)((254 - biased) << 23);
+        const cw_floats scale = (cw_floats)((254 - biased) << 23);
         for (size_t first = 0; first < states; first += CW_FEW_STATES) {
-            floats next[CW_FEW_STATES];
-            for (size_t to = 0; to < CW_FEW_STATES; to++)
-                next[to] = seen[0] * move[first + to];
+            cw_floats next[CW_FEW_STATES] = {{0}};
 #pragma GCC unroll 16
-            for (size_t from = 1; from < states; from++)
-                for (size_t to = 0; to < CW_FEW_STATES; to++)
-                    next[to] += seen[from] * move[from * states + first + to];
+            for (size_t from = 0; from < states; from++) {
+                for (size_t to = 0; to < CW_FEW_STATES; to += 2, move++) {
+                    const words pair = *move;
+                    next[to] += seen[from] * (cw_floats)pair;
+                    next[to + 1] += seen[from] * (cw_floats)(pair << 16);
+                }
+            }
             for (size_t to = 0; to < CW_FEW_STATES; to++)
                 belief[first + to] = next[to] * scale;
         }
@@ -162,13 +168,12 @@ void cw_hidden_push(cw_hidden *hidden, const cw_wait *waits, size_t count)
         step steps[CHUNK];
         for (size_t i = 0; i < chunk; i++) {
             const unsigned symbol = cw_sorter_folded_symbol(&hidden->sorter, waits[done + i]);
-            /* Levels that will have left the window by the end share one row, to spare the cache.
-             */
+            /* To spare the cache, levels that will have left the window share one row. */
             if (count - (done + i) <= hidden->window + 1)
                 hidden->newest = hidden->newest == hidden->window ? 0 : hidden->newest + 1;
             steps[i] = (step){
                 cw_hidden_emit_offset(&hidden->model, symbol) / 8,
-                cw_hidden_move_offset(&hidden->model, hidden->sorter.class_of[symbol]) / 8,
+                cw_hidden_packed_offset(&hidden->model, hidden->sorter.class_of[symbol]) / 8,
                 hidden->newest * hidden->tiles * CW_LANES,
             };
         }
@@ -184,7 +189,7 @@ static inline float log_mantissa(uint32_t level)
     return z * (2 + z2 * (2.0f / 3 + z2 * (2.0f / 5 + z2 * (2.0f / 7))));
 }
 
-CW_VECTORISED const double *cw_hidden_score(cw_hidden *hidden, cw_span span)
+CW_VECTORISED static const double *score_anchors(cw_hidden *hidden, cw_span span)
 {
     const size_t lanes = hidden->tiles * CW_LANES;
     const size_t oldest = hidden->newest == hidden->window ? 0 : hidden->newest + 1;
@@ -202,4 +207,17 @@ CW_VECTORISED const double *cw_hidden_score(cw_hidden *hidden, cw_span span)
         score[i] = M_LN2 * octaves + (log_mantissa(now[i]) - log_mantissa(then[i]));
     }
     return score;
+}
+
+const double *cw_hidden_score(cw_hidden *hidden, cw_span span)
+{
+    const cw_hidden_model *model = &hidden->model;
+    const double *score = score_anchors(hidden, span);
+    if (!model->blend)
+        return score;
+    if (span == CW_SPAN_WINDOW)
+        cw_blend_roughly(model->blend, model->anchors, model->points, score, hidden->blended);
+    else
+        cw_blend(model->blend, model->anchors, model->points, score, hidden->blended);
+    return hidden->blended;
 }

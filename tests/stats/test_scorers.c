@@ -90,61 +90,142 @@ TEST(the_chain_sums_its_table)
     }
 }
 
-static void run_forward(const cw_hidden_model *m, size_t point)
+static double stored(const cw_hidden_model *m, size_t anchor, size_t word)
 {
-    const size_t n = m->states, parameters = cw_hidden_parameters(m);
-    double belief[CW_MANY_STATES] = {0};
+    return m->p[cw_tiled_index(cw_hidden_words(m), anchor, word)];
+}
+
+/* As docs/library-format.md describes it. */
+static double stored_move(const cw_hidden_model *m, size_t anchor, size_t click_class, size_t from,
+                          size_t to)
+{
+    const size_t n = m->states, first = (1 + cw_bins_symbols(&m->bins)) * n;
+    float move = (float)stored(
+        m, anchor, first + click_class * n * n / 2 + (to / 8 * n + from) * 4 + to % 8 / 2);
+    uint32_t bits;
+    memcpy(&bits, &move, sizeof bits);
+    bits <<= to % 2 * 16;
+    memcpy(&move, &bits, sizeof move);
+    return move;
+}
+
+static void run_forward(const cw_hidden_model *m, size_t anchor)
+{
+    const size_t n = m->states;
+    double belief[CW_MANY_STATES] = {1};
     for (size_t i = 0; i < COUNT; i++) {
         const size_t symbol = symbol_of(&m->bins, waits[i]);
-        const size_t move = cw_hidden_move_offset(m, class_of(&m->bins, symbol));
-        double next[CW_MANY_STATES] = {0}, sum = 0;
+        double next[CW_MANY_STATES] = {0}, before = 0, sum = 0;
+        for (size_t s = 0; s < n; s++)
+            before += belief[s];
         for (size_t s = 0; s < n; s++) {
             if (i == 0 || i == GAP_AT)
-                belief[s] = m->p[cw_hidden_index(parameters, point, s)];
-            const double seen =
-                belief[s] *
-                m->p[cw_hidden_index(parameters, point, cw_hidden_emit_offset(m, symbol) + s)];
+                belief[s] = before * stored(m, anchor, s);
+            const double seen = belief[s] * stored(m, anchor, (1 + symbol) * n + s);
             sum += seen;
             for (size_t to = 0; to < n; to++)
-                next[to] += seen * m->p[cw_hidden_index(parameters, point, move + s * n + to)];
+                next[to] += seen * stored_move(m, anchor, class_of(&m->bins, symbol), s, to);
         }
         for (size_t s = 0; s < n; s++)
             belief[s] = next[s] / sum;
-        running[i + 1][point] = running[i][point] + log(sum);
+        running[i + 1][anchor] = running[i][anchor] + log(sum);
     }
 }
 
-static void normalise_row(float *p, const cw_hidden_model *m, size_t lane, size_t row)
+static void normalise(float *values, size_t count, size_t stride)
 {
-    float sum = 0;
-    for (size_t s = 0; s < m->states; s++)
-        sum += p[cw_hidden_index(cw_hidden_parameters(m), lane, row + s)];
-    for (size_t s = 0; s < m->states; s++)
-        p[cw_hidden_index(cw_hidden_parameters(m), lane, row + s)] /= sum;
+    double sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += values[i * stride];
+    for (size_t i = 0; i < count; i++)
+        values[i * stride] /= (float)sum;
+}
+
+/* Packs a random model for each lane. Returns their parameters, [lane][parameter]. */
+static float *fill_at_random(cw_model *model, size_t states, size_t anchors)
+{
+    cw_hidden_model *m = &model->hidden;
+    *m = (cw_hidden_model){.states = states, .points = POINTS, .anchors = anchors};
+    cw_bins_choose(&model->chain.bins, share, 20, 0, DETECTORS);
+    cw_bins_fold(&m->bins, share, PERIOD_PS, DETECTORS);
+    assert_true(cw_bins_valid(&m->bins) && m->bins.first_folded < m->bins.count);
+    const size_t each = cw_hidden_parameters(m), lanes = cw_tiles(anchors) * CW_LANES;
+    float *parameters = random_floats(each * lanes + cw_hidden_size(m), 1e-6, 0.1);
+    for (size_t lane = 0; lane < lanes; lane++) {
+        float *own = parameters + lane * each;
+        normalise(own, states, 1);
+        for (size_t s = 0; s < states; s++)
+            normalise(own + states + s, cw_bins_symbols(&m->bins), states);
+        for (size_t row = cw_hidden_move_offset(m, 0); row < each; row += states)
+            normalise(own + row, states, 1);
+        cw_hidden_pack(m, own, lane, parameters + each * lanes);
+    }
+    m->p = parameters + each * lanes;
+    assert_true(cw_hidden_model_valid(m));
+    return parameters;
+}
+
+/* Half a word keeps 8 bits, and the emission takes on no more than the moves' own rounding. */
+TEST(a_packed_model_is_close_and_stays_normalised)
+{
+    cw_model model = {0};
+    float *parameters = fill_at_random(&model, CW_MANY_STATES, 1);
+    const cw_hidden_model *m = &model.hidden;
+    for (size_t from = 0; from < m->states; from++) {
+        double total = 0;
+        for (size_t symbol = 0; symbol < cw_bins_symbols(&m->bins); symbol++) {
+            const size_t emit = cw_hidden_emit_offset(m, symbol) + from;
+            const size_t click_class = class_of(&m->bins, symbol);
+            const float *row =
+                parameters + cw_hidden_move_offset(m, click_class) + from * m->states;
+            for (size_t to = 0; to < m->states; to++) {
+                const double both = stored(m, 0, emit) * stored_move(m, 0, click_class, from, to);
+                assert_near(both / (parameters[emit] * row[to]), 1, 0x1p-7);
+                total += both;
+            }
+        }
+        assert_near(total, 1, 1e-6);
+    }
+    free(parameters);
 }
 
 /* A level keeps 12 bits of mantissa, so the ratio of two is good to 5e-4. */
+static const double LEVELS = 6e-4;
+
 TEST(the_filter_is_the_forward_algorithm)
 {
     for (size_t states = CW_FEW_STATES; states <= CW_MANY_STATES; states *= 2) {
-        cw_model model = {.hidden = {.states = states, .points = POINTS}};
-        cw_hidden_model *m = &model.hidden;
-        cw_bins_choose(&model.chain.bins, share, 20, 0, DETECTORS);
-        cw_bins_fold(&m->bins, share, PERIOD_PS, DETECTORS);
-        assert_true(cw_bins_valid(&m->bins) && m->bins.first_folded < m->bins.count);
-        float *p = random_floats(cw_hidden_size(m), 1e-6, 0.1);
-        for (size_t lane = 0; lane < cw_hidden_tiles(POINTS) * CW_LANES; lane++) {
-            normalise_row(p, m, lane, 0);
-            for (size_t row = cw_hidden_move_offset(m, 0); row < cw_hidden_parameters(m);
-                 row += states)
-                normalise_row(p, m, lane, row);
-        }
-        m->p = p;
+        cw_model model = {0};
+        float *parameters = fill_at_random(&model, states, POINTS);
         for (size_t point = 0; point < POINTS; point++)
-            run_forward(m, point);
-        assert_follows(&model, 6e-4);
-        free(p);
+            run_forward(&model.hidden, point);
+        assert_follows(&model, LEVELS);
+        free(parameters);
     }
+}
+
+/* The weights are small enough to leave the levels' error as it is. */
+TEST(anchors_are_blended_into_every_point)
+{
+    cw_model model = {0};
+    float *parameters = fill_at_random(&model, CW_FEW_STATES, CW_LANES);
+    float *blend = random_floats(cw_tiled_size(CW_LANES, POINTS), 0, 1.0 / CW_LANES);
+    model.hidden.blend = blend;
+    for (size_t anchor = 0; anchor < CW_LANES; anchor++)
+        run_forward(&model.hidden, anchor);
+    for (size_t i = 0; i <= COUNT; i++) {
+        double at_anchor[CW_LANES];
+        memcpy(at_anchor, running[i], sizeof at_anchor);
+        for (size_t p = 0; p < POINTS; p++) {
+            running[i][p] = at_anchor[0];
+            for (size_t a = 0; a < CW_LANES; a++)
+                running[i][p] +=
+                    (at_anchor[a] - at_anchor[0]) * blend[cw_tiled_index(CW_LANES, p, a)];
+        }
+    }
+    assert_follows(&model, LEVELS);
+    free(blend);
+    free(parameters);
 }
 
 int main(void)
@@ -157,7 +238,9 @@ int main(void)
     }
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_chain_sums_its_table),
+        cmocka_unit_test(a_packed_model_is_close_and_stays_normalised),
         cmocka_unit_test(the_filter_is_the_forward_algorithm),
+        cmocka_unit_test(anchors_are_blended_into_every_point),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -2,13 +2,12 @@
 #pragma once
 
 #include "core/error.h"
-#include "stats/hidden.h"
+#include "stats/hidden_model.h"
 
 typedef struct cw_training {
     const cw_hidden_model *shape;
     const cw_sorter *sorter;
-    size_t
-        length; /* the waits are cut into pieces of this many, each from the start distribution */
+    size_t length;  /* the waits are cut into pieces this long, each from the start distribution */
     bool connected; /* then the start counts are of the states at every click */
 } cw_training;
 

@@ -9,7 +9,9 @@
 #include <stdlib.h>
 
 enum {
-    RECORDS_PER_POINT = 400,
+    RECORDS_PER_POINT = 2000,
+    LEAST_FOR_OWN_LIMIT = 1000,
+    JOBS = 8,
     RECORDS_FOR_LIMITS = 8000
 };
 
@@ -20,12 +22,18 @@ static const double group_ends[CW_FIT_GROUPS] = {0.005, 0.02, 0.05, 0.1, 0.17, 0
 /* The share of true windows that each of the two tests may flag. */
 static const double FALSE_ALARMS = 0.005;
 
+/* Where the light is weakly but clearly unlike a laser's, by this mean log-likelihood ratio, the
+ * test against that rival gains much by flagging this larger share. */
+static const double CLEARLY_UNLIKE = -2, RIVAL_ALARMS = 0.015;
+
 typedef struct expecting {
     const cw_workshop *shop;
     cw_curve curve;
     cw_fit_limits *limits;
     cw_expectation *expectation;
     float *cumulative, *rival;
+    size_t windows;             /* left out, for the limits */
+    double *distances, *rivals; /* [window] */
 } expecting;
 
 static void find_bin_means(const cw_workshop *shop, float *mean_ps)
@@ -78,8 +86,23 @@ static cw_status describe_point(void *user, size_t point, cw_error *err)
     return CW_OK;
 }
 
-/* A few imagined windows of the textbook distance steady the mean where records are few. */
-static cw_status measure_distance(void *user, size_t point, cw_error *err)
+/* Reorders the values. */
+static double exceeded_by(double share, double *values, size_t count)
+{
+    return gsl_stats_select(values, 1, count, (size_t)((double)count * (1 - share)));
+}
+
+/* Below 0 a limit would flag windows that favour the library. */
+static float own_rival_limit(double *rivals, size_t records)
+{
+    if (records < LEAST_FOR_OWN_LIMIT || gsl_stats_mean(rivals, 1, records) > CLEARLY_UNLIKE)
+        return INFINITY;
+    return (float)fmax(exceeded_by(RIVAL_ALARMS, rivals, records), 0);
+}
+
+/* A few imagined windows of the textbook distance steady the mean where records are few. The
+ * rival's gain in rate is left out, since an estimate that is fitted to the window matches it. */
+static cw_status measure_point(void *user, size_t point, cw_error *err)
 {
     const expecting *all = user;
     const cw_workshop *shop = all->shop;
@@ -93,53 +116,64 @@ static cw_status measure_distance(void *user, size_t point, cw_error *err)
     const cw_status status = cw_workshop_load(
         shop, point, cw_workshop_records(shop, point) - records, records, &waits, err);
     const double imagined = 5;
-    double sum = imagined * CW_FIT_GROUPS;
+    double sum = imagined * CW_FIT_GROUPS, rivals[RECORDS_PER_POINT] = {0};
     for (size_t r = 0; status == CW_OK && r < records; r++) {
         int64_t counts[CW_MAX_BINS * CW_WAIT_DETECTORS];
         cw_chain_push(chain, waits + r * shop->window, shop->window);
         cw_chain_symbols(chain, CW_SPAN_WINDOW, counts);
-        sum += cw_goodness_of(library, &all->curve, &place, counts).distance;
+        const cw_goodness goodness = cw_goodness_of(library, &all->curve, &place, counts);
+        sum += goodness.distance;
+        rivals[r] = goodness.rival;
     }
     all->expectation[point].typical_distance = (float)(sum / ((double)records + imagined));
+    all->expectation[point].rival_limit = own_rival_limit(rivals, records);
     free(waits);
     cw_chain_destroy(chain);
     return status;
 }
 
-static double upper_quantile(double *values, size_t count)
+/* Runs the method itself, since the statistics depend on where it places each window. */
+static cw_status measure_left_out(void *user, size_t job, cw_error *err)
 {
-    return gsl_stats_select(values, 1, count, (size_t)((double)count * (1 - FALSE_ALARMS)));
-}
-
-/* Runs the method itself, since the statistics depend on where it places each window. The lower
- * bounds hold where left-out records are too few to show the tails. */
-static cw_status set_limits(cw_workshop *shop, cw_fit_limits *limits, cw_error *err)
-{
-    const cw_library *library = &shop->library;
-    const size_t wanted = library->grid.axes == 1 ? RECORDS_FOR_LIMITS : RECORDS_FOR_LIMITS / 4;
-    const size_t count = CW_MIN(library->facts.left_out, wanted);
-    double *distance = cw_workshop_keep(shop, 2 * count, sizeof *distance);
-    cw_options *options = cw_workshop_keep(shop, 1, sizeof *options);
-    if (!distance || !options)
+    const expecting *all = user;
+    const cw_library *library = &all->shop->library;
+    const size_t window = library->facts.window;
+    cw_options *options = calloc(1, sizeof *options);
+    if (!options)
         return CW_NO_MEMORY(err);
-    double *rival = distance + count;
     options->filters = CW_MAX_FILTERS;
     void *method = NULL;
     const cw_status status = cw_method_learned.create(library, options, &method, err);
-    for (size_t i = 0; status == CW_OK && i < count; i++) {
-        const size_t record = i * library->facts.left_out / count;
+    for (size_t i = job; status == CW_OK && i < all->windows; i += JOBS) {
+        const size_t record = i * library->facts.left_out / all->windows;
         cw_posterior posterior;
         cw_method_learned.reset(method);
-        cw_method_learned.push(method, library->left_out_waits + record * shop->window,
-                               shop->window);
+        cw_method_learned.push(method, library->left_out_waits + record * window, window);
         cw_method_learned.read(method, &posterior);
-        distance[i] = cw_learned_goodness(method).distance;
-        rival[i] = cw_learned_goodness(method).rival;
+        const cw_goodness goodness = cw_learned_goodness(method);
+        all->distances[i] = goodness.distance;
+        all->rivals[i] = goodness.rival + goodness.rate_gain;
     }
     cw_method_learned.destroy(method);
-    limits->distance = fmax(upper_quantile(distance, count), count < 1000 ? 2.5 : 2);
-    limits->rival = fmax(upper_quantile(rival, count), count < 1000 ? 3 : 2);
+    free(options);
     return status;
+}
+
+/* The lower bounds hold where left-out records are too few to show the tails. */
+static cw_status set_limits(cw_workshop *shop, expecting *all, cw_error *err)
+{
+    const cw_library *library = &shop->library;
+    const size_t wanted = library->grid.axes == 1 ? RECORDS_FOR_LIMITS : RECORDS_FOR_LIMITS / 4;
+    const size_t count = all->windows = CW_MIN(library->facts.left_out, wanted);
+    all->distances = cw_workshop_keep(shop, count, sizeof *all->distances);
+    all->rivals = cw_workshop_keep(shop, count, sizeof *all->rivals);
+    if (!all->distances || !all->rivals)
+        return CW_NO_MEMORY(err);
+    CW_TRY(cw_parallel(&shop->input->workers, NULL, JOBS, measure_left_out, all, err));
+    all->limits->distance =
+        fmax(exceeded_by(FALSE_ALARMS, all->distances, count), count < 1000 ? 2.5 : 2);
+    all->limits->rival = fmax(exceeded_by(FALSE_ALARMS, all->rivals, count), count < 1000 ? 3 : 2);
+    return CW_OK;
 }
 
 cw_status cw_fit_expectations(cw_workshop *shop, cw_error *err)
@@ -158,7 +192,7 @@ cw_status cw_fit_expectations(cw_workshop *shop, cw_error *err)
     CW_TRY(cw_workshop_each_point(shop, NULL, describe_point, &all, err));
     cw_status status = cw_curve_init(&all.curve, &library->grid, NULL, 0, err);
     if (status == CW_OK)
-        status = cw_workshop_each_point(shop, NULL, measure_distance, &all, err);
+        status = cw_workshop_each_point(shop, NULL, measure_point, &all, err);
     cw_curve_free(&all.curve);
-    return status == CW_OK ? set_limits(shop, all.limits, err) : status;
+    return status == CW_OK ? set_limits(shop, &all, err) : status;
 }

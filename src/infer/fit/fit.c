@@ -46,20 +46,21 @@ static cw_status add_filters(cw_workshop *shop, const cw_smoother *smoother, cw_
     else
         cw_bins_choose(&bins, shop->share, 96, 24, shop->detectors);
 
+    const float *parameters = NULL;
     for (size_t i = 0; i < (choice == CW_HIDDEN_FEW ? 1 : CW_MAX_FILTERS) &&
                        shop->points <= filters[i].max_points;
          i++) {
         cw_hidden_model *filter = &library->filter[i];
-        *filter = (cw_hidden_model){bins, filters[i].states, shop->points, NULL};
-        CW_TRY(
-            cw_fit_hidden(shop, smoother, i > 0 ? filter - 1 : NULL, filter, &trust[i + 1], err));
-        const cw_model model = {library->chain, *filter};
-        CW_TRY(cw_fit_judge(shop, &model, &trust[i + 1], err));
+        *filter =
+            (cw_hidden_model){bins, filters[i].states, shop->points, shop->points, NULL, NULL};
+        CW_TRY(cw_fit_hidden(shop, smoother, filter, &parameters, &trust[i + 1], err));
+        CW_TRY(cw_fit_anchors(shop, parameters, filter, &trust[i + 1], err));
         const bool forced = i == 0 && choice == CW_HIDDEN_ON;
         if (!forced && trust[i + 1].score < trust[i].score + filters[i].margin)
             break;
         library->facts.hidden_bins = bins;
-        library->facts.filters++;
+        library->facts.anchors[library->facts.filters++] = (uint32_t)filter->anchors;
+        const cw_model model = {library->chain, *filter};
         CW_TRY(cw_fit_calibrate(shop, &model, &trust[i + 1], &library->calibration[i + 1], err));
     }
     return CW_OK;

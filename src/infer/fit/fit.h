@@ -14,7 +14,6 @@ typedef enum cw_hidden_choice {
     CW_HIDDEN_OFF,
     CW_HIDDEN_ON,  /* keep the smaller filter even where it does not pay */
     CW_HIDDEN_FEW, /* never fit the larger one */
-
 } cw_hidden_choice;
 
 typedef struct cw_fit_settings {

@@ -34,6 +34,7 @@ typedef struct fitting {
     cw_sorter sorter;
     size_t states, parameters;
     float *p, *earlier, *counts; /* [point][parameter] */
+    const float *parent;         /* the same with few states, to start from; or NULL */
     double *waits;               /* [point], behind the counts */
     stage stage;
     size_t round;
@@ -85,15 +86,13 @@ static void first_guess(const fitting *f, float *p)
 }
 
 /* Each of the parent's states becomes a brighter and a dimmer one. */
-static void split_states(const fitting *f, const cw_hidden_model *parent, size_t point, float *p)
+static void split_states(const fitting *f, const float *parent, float *p)
 {
-    const cw_bins *bins = &parent->bins;
-    const size_t theirs = cw_hidden_parameters(parent), moves = cw_hidden_move_offset(f->shape, 0);
+    const cw_bins *bins = &f->shape->bins;
+    const size_t moves = cw_hidden_move_offset(f->shape, 0);
     for (size_t i = 0; i < f->parameters; i++) {
         const size_t row = (i - CW_MIN(i, moves)) / f->states;
-        const size_t source =
-            i < moves ? i / 2 : moves / 2 + row / 2 * parent->states + i % f->states / 2;
-        p[i] = parent->p[cw_hidden_index(theirs, point, source)];
+        p[i] = parent[i < moves ? i / 2 : moves / 2 + row / 2 * CW_FEW_STATES + i % f->states / 2];
     }
     const double median = cw_workshop_quantile(f->shop, 0.5);
     for (size_t symbol = 0; symbol < cw_bins_symbols(bins); symbol++) {
@@ -106,18 +105,22 @@ static void split_states(const fitting *f, const cw_hidden_model *parent, size_t
 
 /* Noise in the moves, the same at every point, lets states that start alike find their own roles.
  */
-static void start_point(const fitting *f, const cw_hidden_model *parent, size_t point)
+static cw_status start_point(void *user, size_t point, cw_error *err)
 {
+    (void)err;
+    const fitting *f = user;
+    const cw_hidden_model few = {f->shape->bins, .states = CW_FEW_STATES};
     float *p = f->p + point * f->parameters;
-    if (parent)
-        split_states(f, parent, point, p);
+    if (f->parent)
+        split_states(f, f->parent + point * cw_hidden_parameters(&few), p);
     else
         first_guess(f, p);
     cw_random random = cw_random_seed(0, 0);
     for (size_t i = cw_hidden_move_offset(f->shape, 0); i < f->parameters; i++)
-        p[i] *= expf((float)((parent ? 1.5 : 3) * cw_random_uniform(&random)));
+        p[i] *= expf((float)((f->parent ? 1.5 : 3) * cw_random_uniform(&random)));
     normalise(f, p);
     memcpy(f->earlier + point * f->parameters, p, f->parameters * sizeof *p);
+    return CW_OK;
 }
 
 static cw_status expect(void *user, size_t point, cw_error *err)
@@ -178,14 +181,16 @@ static cw_counts counts_of(const fitting *f)
     return counts;
 }
 
-static cw_status iterate(fitting *f, const cw_smoother *smoother, const stage *stages,
-                         const char *name, double *freedom, cw_error *err)
+static cw_status iterate(fitting *f, const cw_smoother *smoother, double *freedom, cw_error *err)
 {
     const cw_workshop *shop = f->shop;
+    const stage *stages = f->parent ? from_parent : from_scratch;
+    const char *name = f->parent ? "16 states" : "8 states";
     const cw_counts counts = counts_of(f);
     double work = 0, done = 0;
     for (const stage *s = stages; s->rounds; s++)
         work += (double)s->rounds / sqrt((double)s->parts);
+    CW_TRY(cw_workshop_each_point(shop, NULL, start_point, f, err));
     for (; stages->rounds; stages++) {
         f->stage = *stages;
         for (f->round = 0; f->round < stages->rounds; f->round++) {
@@ -200,40 +205,25 @@ static cw_status iterate(fitting *f, const cw_smoother *smoother, const stage *s
     return CW_OK;
 }
 
-static cw_status fit(fitting *f, const cw_smoother *smoother, const cw_hidden_model *parent,
-                     float *tiled, double *freedom, cw_error *err)
-{
-    const size_t points = f->shop->points;
-    f->earlier = f->p + points * f->parameters;
-    f->counts = f->earlier + points * f->parameters;
-    for (size_t point = 0; point < points; point++)
-        start_point(f, parent, point);
-    CW_TRY(iterate(f, smoother, parent ? from_parent : from_scratch,
-                   parent ? "16 states" : "8 states", freedom, err));
-    /* Spare lanes repeat the last point, so that they too hold probabilities. */
-    for (size_t lane = 0; lane < cw_hidden_tiles(points) * CW_LANES; lane++)
-        for (size_t i = 0; i < f->parameters; i++)
-            tiled[cw_hidden_index(f->parameters, lane, i)] =
-                f->p[CW_MIN(lane, points - 1) * f->parameters + i];
-    return CW_OK;
-}
-
 cw_status cw_fit_hidden(cw_workshop *shop, const cw_smoother *smoother,
-                        const cw_hidden_model *parent, cw_hidden_model *model, cw_trust *trust,
+                        const cw_hidden_model *shape, const float **parameters, cw_trust *trust,
                         cw_error *err)
 {
     fitting f = {.shop = shop,
-                 .shape = model,
-                 .states = model->states,
-                 .parameters = cw_hidden_parameters(model)};
-    cw_sorter_init(&f.sorter, &model->bins);
-    float *tiled = cw_workshop_keep(shop, cw_hidden_size(model), sizeof *tiled);
-    model->p = tiled;
+                 .shape = shape,
+                 .states = shape->states,
+                 .parameters = cw_hidden_parameters(shape),
+                 .parent = shape->states == CW_MANY_STATES ? *parameters : NULL};
+    const size_t size = shop->points * f.parameters;
+    cw_sorter_init(&f.sorter, &shape->bins);
+    *parameters = f.p = cw_workshop_keep(shop, size, sizeof *f.p);
     f.waits = cw_workshop_keep(shop, shop->points, sizeof *f.waits);
-    float *p = f.p = calloc(3 * shop->points * f.parameters, sizeof *p);
-    const cw_status status = tiled && p && f.waits
-                                 ? fit(&f, smoother, parent, tiled, &trust->freedom, err)
+    float *earlier = f.earlier = calloc(size, sizeof *earlier);
+    float *counts = f.counts = calloc(size, sizeof *counts);
+    const cw_status status = f.p && f.waits && earlier && counts
+                                 ? iterate(&f, smoother, &trust->freedom, err)
                                  : CW_NO_MEMORY(err);
-    free(p);
+    free(earlier);
+    free(counts);
     return status;
 }

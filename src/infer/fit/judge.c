@@ -32,11 +32,7 @@ static double log_posterior(const double *score, size_t points, size_t truth, do
         scratch[p] = score[p] / spread;
     const double below_top = scratch[truth] - cw_largest(scratch, points);
     cw_exp_relative(scratch, points, scratch);
-    double total = 0;
-#pragma omp simd reduction(+ : total)
-    for (size_t p = 0; p < points; p++)
-        total += scratch[p];
-    return below_top - log(total);
+    return below_top - log(cw_sum(scratch, points));
 }
 
 static cw_status judge_share(void *user, size_t job, cw_error *err)

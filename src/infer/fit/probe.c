@@ -68,25 +68,33 @@ static double evaluate(const derivative *d, size_t count, cw_scorer *scorer)
 /* The model at the nearby points alone. The caller frees the result, into which it points. */
 static float *excerpt(const cw_model *model, const neighbourhood *near, cw_model *out)
 {
+    const cw_hidden_model *hidden = &model->hidden;
+    /* What the filter keeps for each point: its weights in the blend, or else its own words. */
+    const float *table = hidden->blend ? hidden->blend : hidden->p;
+    const size_t rows = hidden->blend ? hidden->anchors : table ? cw_hidden_words(hidden) : 0;
     const size_t cells = cw_chain_cells(&model->chain.bins);
-    const size_t parameters = model->hidden.p ? cw_hidden_parameters(&model->hidden) : 0;
-    const size_t lanes = cw_hidden_tiles(near->count) * CW_LANES;
-    float *log_p = calloc(cells * near->count + parameters * lanes, sizeof *log_p);
-    if (!log_p)
+    float *tiled = calloc(cw_tiled_size(rows, near->count) + cells * near->count, sizeof *tiled);
+    if (!tiled)
         return NULL;
-    float *hidden = log_p + cells * near->count;
+    for (size_t lane = 0; lane < cw_tiles(near->count) * CW_LANES; lane++)
+        for (size_t row = 0; row < rows; row++)
+            tiled[cw_tiled_index(rows, lane, row)] =
+                table[cw_tiled_index(rows, near->point[lane % near->count], row)];
+    float *log_p = tiled + cw_tiled_size(rows, near->count);
     for (size_t cell = 0; cell < cells; cell++)
         for (size_t k = 0; k < near->count; k++)
             log_p[cell * near->count + k] =
                 model->chain.log_p[cell * model->chain.points + near->point[k]];
-    for (size_t lane = 0; lane < lanes; lane++)
-        for (size_t i = 0; i < parameters; i++)
-            hidden[cw_hidden_index(parameters, lane, i)] =
-                model->hidden.p[cw_hidden_index(parameters, near->point[lane % near->count], i)];
-    *out = (cw_model){
-        {model->chain.bins, near->count, log_p},
-        {model->hidden.bins, model->hidden.states, near->count, parameters ? hidden : NULL}};
-    return log_p;
+
+    *out = (cw_model){{model->chain.bins, near->count, log_p}, *hidden};
+    out->hidden.points = near->count;
+    if (hidden->blend) {
+        out->hidden.blend = tiled;
+    } else if (hidden->p) {
+        out->hidden.anchors = near->count;
+        out->hidden.p = tiled;
+    }
+    return tiled;
 }
 
 /* The variance per wait, from the steps of a running sum taken `run` records apart. */

@@ -62,11 +62,15 @@ cw_status cw_fit_finds_memory(const cw_workshop *shop, bool *found, cw_error *er
 /* beat.c: the period at which long waits still beat, or 0 if there is none. */
 cw_status cw_fit_finds_beat(const cw_workshop *shop, double *period_ps, cw_error *err);
 
-/* hidden_fit.c: fills `p` of a model whose shape is set. `parent` is NULL, or a fitted model of
- * half as many states to start from. */
+/* hidden_fit.c: *parameters gets those of a model of that shape, [point][parameter]. With many
+ * states it must come in holding those of the model with few. Fills `freedom`. */
 cw_status cw_fit_hidden(cw_workshop *shop, const cw_smoother *smoother,
-                        const cw_hidden_model *parent, cw_hidden_model *model, cw_trust *trust,
+                        const cw_hidden_model *shape, const float **parameters, cw_trust *trust,
                         cw_error *err);
+
+/* anchors.c: fills in a model whose shape is set, at as few anchors as will do, and judges it. */
+cw_status cw_fit_anchors(cw_workshop *shop, const float *parameters, cw_hidden_model *model,
+                         cw_trust *trust, cw_error *err);
 
 /* intervals.c: what interpolating the chain leaks, and how wrong it may be. */
 cw_status cw_fit_intervals(cw_workshop *shop, cw_error *err);

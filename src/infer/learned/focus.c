@@ -28,7 +28,7 @@ struct cw_focus {
     const cw_calibration *calibration;
     const cw_curve *curve;
     const cw_prior *prior;
-    bool can_refine;
+    bool can_refine, flat_prior;
     cw_summary *coarse_summary, *fine_summary;
     cw_lattice lattice;
     size_t fine_points;            /* on each of its axes */
@@ -42,6 +42,9 @@ struct cw_focus {
 void cw_focus_prior_changed(cw_focus *focus)
 {
     const cw_grid *grid = &focus->library->grid;
+    focus->flat_prior = true;
+    for (size_t a = 0; a < grid->axes; a++)
+        focus->flat_prior &= focus->prior->axis[a].kind == CW_PRIOR_FLAT;
     cw_prior_log_mass(focus->prior, grid, focus->log_prior);
     for (size_t p = 0; p < grid->points; p++) {
         focus->log_width[p] = 0;
@@ -145,10 +148,8 @@ static bool narrow(cw_focus *focus, const cw_grid *grid, size_t top, double dept
     bool worthwhile = false;
     for (size_t a = 0; a < grid->axes; a++) {
         const cw_spans *old = &focus->spans[a];
-        if (grid->axes > 1)
-            cw_profile(grid, a, focus->log_posterior, focus->line);
-        found[a] =
-            cw_spans_above(grid->axes > 1 ? focus->line : focus->log_posterior, old, level, depth);
+        cw_profile(grid, a, focus->log_posterior, focus->line);
+        found[a] = cw_spans_above(focus->line, old, level, depth);
         for (size_t s = 0; s < found[a].count; s++) {
             const size_t steps = found[a].last[s] - found[a].first[s];
             const double width =
@@ -329,7 +330,8 @@ cw_place cw_focus_posterior(cw_focus *focus, cw_likelihood likelihood, cw_poster
     cw_doubt doubt = cw_doubt_at(focus->library, focus->calibration, &best, waits);
     cw_scale_and_add(likelihood.log, cw_doubt_weight(&doubt, waits), focus->log_prior, grid->points,
                      log_posterior);
-    const size_t top = cw_index_of_largest(log_posterior, grid->points);
+    const size_t top =
+        focus->flat_prior ? best.nearest : cw_index_of_largest(log_posterior, grid->points);
 
     if (focus->can_refine && sharpness(grid, log_posterior, top) > RESOLVED_BEND) {
         best = refine(focus, likelihood, top, &doubt);

@@ -53,13 +53,20 @@ static inline double as_double(int64_t count)
     return shifted - 0x1p52;
 }
 
-CW_VECTORISED static double dot(const int64_t *counts, const float *weights, size_t size)
+/* Sums over the clicks of one detector, from its counts and its part of the stored rival. */
+CW_VECTORISED static void add_clicks(const cw_library *library, const int64_t *counts,
+                                     const float *rival, double *time_ps, double *ratio)
 {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum) simdlen(16)
-    for (size_t i = 0; i < size; i++)
-        sum += as_double(counts[i]) * weights[i];
-    return sum;
+    const float *mean_ps = library->limits->bin_mean_ps;
+    float time = 0, sum = 0;
+#pragma omp simd reduction(+ : time, sum)
+    for (size_t bin = 0; bin < library->facts.chain_bins.count; bin++) {
+        const float count = (float)as_double(counts[bin]);
+        time += count * mean_ps[bin];
+        sum += count * rival[bin];
+    }
+    *time_ps += time;
+    *ratio += sum;
 }
 
 CW_VECTORISED static double freeman_tukey(const double *observed, const double *share, double waits)
@@ -83,8 +90,10 @@ cw_goodness cw_goodness_of(const cw_library *library, const cw_curve *curve, con
     const forecast expected = forecast_at(library, curve, place, ends);
 
     int64_t up_to[CW_MAX_BINS * CW_WAIT_DETECTORS], total = 0;
-    for (size_t s = 0; s < symbols; s++)
+#pragma GCC unroll 8
+    for (size_t s = 0; s < symbols; s++) {
         up_to[s] = total += counts[s];
+    }
     double observed[CW_FIT_GROUPS], share[CW_FIT_GROUPS];
     for (size_t g = 0; g < CW_FIT_GROUPS; g++) {
         observed[g] = (double)(up_to[ends[g] - 1] - (g ? up_to[ends[g - 1] - 1] : 0));
@@ -92,23 +101,25 @@ cw_goodness cw_goodness_of(const cw_library *library, const cw_curve *curve, con
     }
     const double waits = (double)total;
 
-    /* The stored rival has this point's rate; the second term is its gain from taking the data's.
-     */
-    double time_ps = 0;
-    for (size_t d = 0; d < bins->detectors; d++)
-        time_ps += dot(counts + d * bins->count, library->limits->bin_mean_ps, bins->count);
+    double time_ps = 0, rival = 0;
+    for (size_t s = 0; s < symbols; s += bins->count)
+        add_clicks(library, counts + s, library->rival + place->nearest * symbols + s, &time_ps,
+                   &rival);
     const double slower = time_ps / (waits * expected.value[CW_FIT_GROUPS]);
     return (cw_goodness){
         .distance = freeman_tukey(observed, share, waits) / expectation->typical_distance,
-        .rival = dot(counts, library->rival + place->nearest * symbols, symbols) +
-                 waits * (slower - 1 - log(slower)),
+        .rival = rival,
+        .rate_gain = waits * (slower - 1 - log(slower)),
     };
 }
 
-bool cw_window_misfits(const cw_library *library, cw_goodness goodness, double leniency)
+bool cw_window_misfits(const cw_library *library, const cw_place *place, cw_goodness goodness,
+                       double leniency)
 {
-    return goodness.distance > leniency * library->limits->distance ||
-           goodness.rival > leniency * leniency * library->limits->rival;
+    const cw_fit_limits *limits = library->limits;
+    const double rival = CW_MIN(library->expectation[place->nearest].rival_limit, limits->rival);
+    return goodness.distance > leniency * limits->distance ||
+           goodness.rival + goodness.rate_gain > rival + (leniency * leniency - 1) * limits->rival;
 }
 
 bool cw_run_misfits(const cw_library *library, const cw_place *place, const cw_doubt *doubt,

@@ -7,8 +7,9 @@
 #include "infer/learned/doubt.h"
 
 typedef struct cw_goodness {
-    double distance; /* Freeman-Tukey, in units of what the library's own windows show */
-    double rival;    /* log-likelihood ratio in favour of Poisson light */
+    double distance;  /* Freeman-Tukey, in units of what the library's own windows show */
+    double rival;     /* log-likelihood ratio in favour of Poisson light, at the expected rate */
+    double rate_gain; /* what that gains by taking the data's own rate */
 } cw_goodness;
 
 /* Real-time safe. `counts` must not be all zero. */
@@ -16,7 +17,8 @@ cw_goodness cw_goodness_of(const cw_library *library, const cw_curve *curve, con
                            const int64_t *counts);
 
 /* For one window. Raise `leniency` above 1 where the place was not fitted to this window. */
-bool cw_window_misfits(const cw_library *library, cw_goodness goodness, double leniency);
+bool cw_window_misfits(const cw_library *library, const cw_place *place, cw_goodness goodness,
+                       double leniency);
 
 /* For a long run, in which the library's own errors would show. */
 bool cw_run_misfits(const cw_library *library, const cw_place *place, const cw_doubt *doubt,

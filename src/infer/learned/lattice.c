@@ -13,18 +13,18 @@ cw_status cw_lattice_init(cw_lattice *lattice, const cw_curve *curve, const size
     size_t largest = 1;
     for (size_t a = 0; a < coarse->axes; a++) {
         cw_axis *axis = &lattice->grid.axis[a];
-        cw_lattice_axis *own = &lattice->axis[a];
         *axis = coarse->axis[a];
-        own->room = axis->points = points[a];
-        axis->values = calloc(own->room, sizeof *axis->values);
-        own->run = calloc(own->room, sizeof *own->run);
-        own->along = calloc((1 + CW_STENCIL_POINTS) * own->room, sizeof(double));
-        if (!axis->values || !own->run || !own->along)
+        const size_t runs = CW_MIN(points[a], points[a] / CW_RUN_VALUES + axis->points);
+        axis->points = points[a];
+        axis->values = calloc(points[a], sizeof *axis->values);
+        lattice->axis[a].run =
+            aligned_alloc(_Alignof(cw_lattice_run), runs * sizeof(cw_lattice_run));
+        if (!axis->values || !lattice->axis[a].run)
             return CW_NO_MEMORY(err);
-        own->weight = own->along + own->room;
         lattice->grid.points *= points[a];
         largest *= CW_MAX(points[a], coarse->axis[a].points);
     }
+    largest += CW_RUN_VALUES; /* a run writes its spare lanes too */
     lattice->scratch[0] = calloc(2 * largest + lattice->grid.points, sizeof(double));
     if (!lattice->scratch[0])
         return CW_NO_MEMORY(err);
@@ -35,94 +35,78 @@ cw_status cw_lattice_init(cw_lattice *lattice, const cw_curve *curve, const size
 
 void cw_lattice_free(cw_lattice *lattice)
 {
-    for (size_t a = 0; a < CW_MAX_AXES; a++) {
+    for (size_t a = 0; a < CW_MAX_AXES; a++)
         free(lattice->axis[a].run);
-        free(lattice->axis[a].along);
-    }
     free(lattice->scratch[0]);
     cw_grid_free(&lattice->grid);
     *lattice = (cw_lattice){0};
 }
 
-/* cw_curve_stencil for a whole run. A shorter stencil is padded with factors of 1, weights of 0. */
-CW_VECTORISED static void weigh_run(const cw_lattice_axis *own, cw_lattice_run run, const double *x,
-                                    const double *nodes, const cw_stencil *basis)
+/* cw_curve_stencil, for a run whose other members are set. */
+static inline void weigh_run(cw_lattice_run *run, const double *values, const double *nodes)
 {
-    double node[CW_STENCIL_POINTS], real[CW_STENCIL_POINTS];
-    for (size_t k = 0; k < CW_STENCIL_POINTS; k++) {
-        real[k] = k < basis->count;
-        node[k] = k < basis->count ? nodes[basis->first + k] : -1;
+    const cw_stencil *basis = run->basis;
+    const double *node = nodes + basis->first, *ends = nodes + basis->interval;
+    const cw_run_vector zero = {0};
+    cw_run_vector x = zero, left = zero + 1, right = left;
+    for (size_t lane = 0; lane < CW_RUN_VALUES; lane++)
+        x[lane] = values[run->first + CW_MIN(lane, run->count - 1)];
+    run->along = (x - ends[0]) / (ends[1] - ends[0]);
+    for (size_t k = 0; k < basis->count; k++) {
+        run->weight[k] = basis->weight[k] * left;
+        left *= x - node[k];
     }
-    const double start = nodes[run.interval], per_width = 1 / (nodes[run.interval + 1] - start);
-    const cw_stencil scale = *basis;
-    double *restrict weight = own->weight, *restrict along = own->along;
-    const size_t room = own->room;
-#pragma omp simd
-    for (size_t i = run.first; i < run.end; i++) {
-        double left[CW_STENCIL_POINTS + 1] = {1}, right = 1;
-#pragma GCC unroll 8
-        for (size_t k = 0; k < CW_STENCIL_POINTS; k++)
-            left[k + 1] = left[k] * (real[k] * x[i] - node[k]);
-#pragma GCC unroll 8
-        for (size_t k = CW_STENCIL_POINTS; k > 0; k--) {
-            weight[(k - 1) * room + i] = scale.weight[k - 1] * left[k - 1] * right;
-            right *= real[k - 1] * x[i] - node[k - 1];
-        }
-        along[i] = (x[i] - start) * per_width;
+    for (size_t k = basis->count; k-- > 0;) {
+        run->weight[k] *= right;
+        right *= x - node[k];
     }
 }
 
-static void find_runs(cw_lattice *lattice, size_t a)
+CW_VECTORISED static void find_runs(cw_lattice *lattice, size_t a)
 {
     const cw_axis *axis = &lattice->grid.axis[a], *coarse = &lattice->curve->grid->axis[a];
-    cw_lattice_axis *own = &lattice->axis[a];
-    own->runs = 0;
-    for (uint32_t first = 0, end; first < axis->points; first = end) {
-        const uint32_t interval =
-            (uint32_t)cw_interval(coarse->values, coarse->points, axis->values[first]);
-        for (end = first + 1;
-             end < axis->points && axis->values[end] < coarse->values[interval + 1];)
-            end++;
-        const cw_lattice_run run = own->run[own->runs++] = (cw_lattice_run){first, end, interval};
-        weigh_run(own, run, axis->values, coarse->values, &lattice->curve->basis[a][interval]);
+    const double *x = axis->values, *nodes = coarse->values;
+    cw_lattice_run *run = lattice->axis[a].run;
+    size_t interval = cw_interval(nodes, coarse->points, x[0]);
+    for (size_t first = 0; first < axis->points; first += run++->count) {
+        while (interval + 2 < coarse->points && x[first] >= nodes[interval + 1])
+            interval++;
+        const size_t most = CW_MIN(CW_RUN_VALUES, axis->points - first);
+        run->basis = &lattice->curve->basis[a][interval];
+        run->first = first;
+        for (run->count = 1; run->count < most && x[first + run->count] <= nodes[interval + 1];)
+            run->count++;
+        weigh_run(run, x, nodes);
     }
+    lattice->axis[a].end = run;
 }
 
 /* Resamples a line along the last axis, whose values lie side by side. */
-CW_VECTORISED static void sample_line(const cw_lattice_axis *own, const cw_stencil *basis,
-                                      const double *in, double *restrict out)
+CW_VECTORISED static void sample_line(cw_lattice_axis own, const double *in, double *restrict out)
 {
-    const double *weight = own->weight;
-    const size_t room = own->room;
-    for (const cw_lattice_run *run = own->run; run < own->run + own->runs; run++) {
-        const cw_stencil *stencil = &basis[run->interval];
-        double from[CW_STENCIL_POINTS];
+    for (const cw_lattice_run *run = own.run; run < own.end; run++) {
+        const double *from = in + run->basis->first;
+        cw_run_vector sum = {0};
 #pragma GCC unroll 8
         for (size_t k = 0; k < CW_STENCIL_POINTS; k++)
-            from[k] = in[stencil->first + CW_MIN(k, stencil->count - 1)];
-#pragma omp simd simdlen(4)
-        for (size_t i = run->first; i < run->end; i++) {
-            double sum = 0;
-#pragma GCC unroll 8
-            for (size_t k = 0; k < CW_STENCIL_POINTS; k++)
-                sum += weight[k * room + i] * from[k];
-            out[i] = sum;
-        }
+            if (k < run->basis->count)
+                sum += run->weight[k] * from[k];
+        *(cw_run_vector *)(out + run->first) = sum;
     }
 }
 
 /* Resamples along an earlier axis, which has `inner` values for each step. */
-CW_VECTORISED static void sample_slab(const cw_lattice_axis *own, const cw_stencil *basis,
-                                      const double *in, size_t inner, double *restrict out)
+CW_VECTORISED static void sample_slab(cw_lattice_axis own, const double *in, size_t inner,
+                                      double *restrict out)
 {
-    for (const cw_lattice_run *run = own->run; run < own->run + own->runs; run++) {
-        const cw_stencil *stencil = &basis[run->interval];
-        for (size_t i = run->first; i < run->end; i++, out += inner) {
+    for (const cw_lattice_run *run = own.run; run < own.end; run++) {
+        const double *from = in + run->basis->first * inner;
+        for (size_t lane = 0; lane < run->count; lane++, out += inner) {
             for (size_t j = 0; j < inner; j++)
                 out[j] = 0;
-            for (size_t k = 0; k < stencil->count; k++)
+            for (size_t k = 0; k < run->basis->count; k++)
                 for (size_t j = 0; j < inner; j++)
-                    out[j] += own->weight[k * own->room + i] * in[(stencil->first + k) * inner + j];
+                    out[j] += run->weight[k][lane] * from[k * inner + j];
         }
     }
 }
@@ -143,10 +127,9 @@ static double *resample(const cw_lattice *lattice, const double *in, size_t done
         out = lattice->scratch[out == lattice->scratch[0]];
         for (size_t line = 0; line < lines; line++, in += coarse->axis[a].points * inner) {
             if (inner == 1)
-                sample_line(&lattice->axis[a], lattice->curve->basis[a], in, out + line * count);
+                sample_line(lattice->axis[a], in, out + line * count);
             else
-                sample_slab(&lattice->axis[a], lattice->curve->basis[a], in, inner,
-                            out + line * count * inner);
+                sample_slab(lattice->axis[a], in, inner, out + line * count * inner);
         }
         in = out;
     }
@@ -161,13 +144,16 @@ CW_VECTORISED static void leak_along(const cw_lattice *lattice, size_t a, double
     const size_t stride = coarse->axis[a].stride, count = lattice->grid.axis[a].points;
     for (size_t start = 0; start < coarse->points;
          start += coarse->axis[a].points * stride, out += count * stride) {
-        for (const cw_lattice_run *run = own->run; run < own->run + own->runs; run++) {
+        for (const cw_lattice_run *run = own->run; run < own->end; run++) {
             for (size_t k = 0; k < stride; k++) {
-                const size_t point = start + run->interval * stride + k;
+                const size_t point = start + run->basis->interval * stride + k;
                 const float *samples = lattice->curve->intervals[point * coarse->axes + a].leak;
+                double leak[CW_RUN_VALUES];
 #pragma omp simd
-                for (size_t i = run->first; i < run->end; i++)
-                    out[i * stride + k] = cw_leak_between(samples, own->along[i]);
+                for (size_t lane = 0; lane < CW_RUN_VALUES; lane++)
+                    leak[lane] = cw_leak_between(samples, run->along[lane]);
+                for (size_t lane = 0; lane < CW_RUN_VALUES && lane < run->count; lane++)
+                    out[(run->first + lane) * stride + k] = leak[lane];
             }
         }
     }
@@ -212,6 +198,10 @@ double *cw_lattice_sample(cw_lattice *lattice, cw_likelihood likelihood)
 void cw_add_along(const cw_grid *grid, size_t axis, const double *term, double *values)
 {
     const size_t points = grid->axis[axis].points, stride = grid->axis[axis].stride;
+    if (grid->axes == 1) {
+        cw_scale_and_add(term, 1, values, points, values);
+        return;
+    }
     for (const double *end = values + grid->points; values < end;)
         for (size_t i = 0; i < points; i++)
             for (size_t k = 0; k < stride; k++)

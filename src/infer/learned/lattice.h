@@ -3,16 +3,21 @@
 
 #include "infer/learned/curve.h"
 
-/* Consecutive values that lie in one interval of the library's grid. */
+#define CW_RUN_VALUES 4
+
+typedef double cw_run_vector __attribute__((vector_size(8 * CW_RUN_VALUES), aligned(8), may_alias));
+
+/* Up to CW_RUN_VALUES consecutive values in one interval of the library's grid: a cw_stencil with
+ * one value in each lane. Spare lanes repeat the last value. */
 typedef struct cw_lattice_run {
-    uint32_t first, end, interval;
+    _Alignas(sizeof(cw_run_vector)) cw_run_vector weight[CW_STENCIL_POINTS];
+    cw_run_vector along;
+    const cw_stencil *basis;
+    size_t first, count;
 } cw_lattice_run;
 
 typedef struct cw_lattice_axis {
-    size_t room, runs;
-    cw_lattice_run *run;
-    double *along;  /* [value], as in cw_stencil */
-    double *weight; /* [point of the stencil][room] */
+    cw_lattice_run *run, *end;
 } cw_lattice_axis;
 
 typedef struct cw_lattice {

@@ -138,7 +138,8 @@ static bool misfits(learned *self, const cw_place *place)
     cw_chain_symbols(self->evidence.scorer.chain, CW_SPAN_WINDOW, self->counts);
     self->goodness = cw_goodness_of(library, &self->curve, place, self->counts);
     const bool fitted_to_window = self->mode == CW_WINDOW || waits == window;
-    bool misfit = cw_window_misfits(library, self->goodness, fitted_to_window ? 1 : LENIENCY);
+    bool misfit =
+        cw_window_misfits(library, place, self->goodness, fitted_to_window ? 1 : LENIENCY);
     if (misfit && steady < window) {
         /* Part of this window came before a move: try it at the place that it saw on average. */
         cw_place seen = *place;
@@ -149,7 +150,7 @@ static bool misfits(learned *self, const cw_place *place)
         }
         cw_place_settle(&seen, &library->grid);
         misfit = cw_window_misfits(
-            library, cw_goodness_of(library, &self->curve, &seen, self->counts), LENIENCY);
+            library, &seen, cw_goodness_of(library, &self->curve, &seen, self->counts), LENIENCY);
     }
     return misfit || (self->mode == CW_ACCUMULATE && steady >= 4 * window &&
                       run_misfits(self, place, (double)steady));

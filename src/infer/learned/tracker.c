@@ -18,9 +18,13 @@ static const double pace_memory[PACES] = {64, 8, 2, 0.5};
 /* Windows between jumps where the user states no rate, and between changes of pace. */
 static const double QUIET_WINDOWS = 50;
 
-typedef double by_pace __attribute__((vector_size(PACES * sizeof(double)), aligned(8), may_alias));
+/* The least probability, likelihood factor and blur. Their products stay clear of subnormal
+ * numbers, which are slow, and far below what the rarest jump brings back. */
+static const double LEAST_BELIEF = 1e-21, LEAST_FACTOR = 1e-15, LEAST_BLUR = 1e-7;
 
-static const by_pace pace_prior = {0.85, 0.09, 0.04, 0.02};
+typedef float by_pace __attribute__((vector_size(PACES * sizeof(float)), aligned(4), may_alias));
+
+static const by_pace pace_prior = {0.85f, 0.09f, 0.04f, 0.02f};
 
 struct cw_tracker {
     const cw_library *library;
@@ -29,8 +33,9 @@ struct cw_tracker {
     cw_evidence *evidence;
     cw_lattice lattice;
     cw_summary *summary;
-    by_pace *belief, *next;  /* at the last step, and with the waits since */
-    double *prior, *mass;    /* on the lattice */
+    by_pace *belief, *next;  /* at the last step, and spread by the time since */
+    double *prior, *overall; /* on the lattice; the belief, summed over the paces */
+    double *factor, *mass;   /* the likelihood of the waits since, and that times `next` */
     double *scored, *gained; /* the scorer's total at the last step, and its growth since */
     size_t near;             /* the library's point nearest to the estimate at the last step */
     uint64_t used;
@@ -67,10 +72,11 @@ static cw_status allocate(cw_tracker *tracker, cw_error *err)
     const size_t fine = tracker->lattice.grid.points, coarse = tracker->library->grid.points;
     tracker->belief = calloc(fine, sizeof(by_pace));
     tracker->next = calloc(fine, sizeof(by_pace));
-    tracker->prior = calloc(2 * (fine + coarse), sizeof(double));
+    tracker->prior = calloc(3 * fine + 2 * coarse, sizeof(double));
     if (!tracker->belief || !tracker->next || !tracker->prior)
         return CW_NO_MEMORY(err);
-    tracker->mass = tracker->prior + fine;
+    tracker->overall = tracker->prior + fine;
+    tracker->mass = tracker->overall + fine;
     tracker->scored = tracker->mass + fine;
     tracker->gained = tracker->scored + coarse;
     return cw_summary_create(&tracker->lattice.grid, &tracker->summary, err);
@@ -106,32 +112,37 @@ void cw_tracker_destroy(cw_tracker *tracker)
     free(tracker);
 }
 
-/* Copies the belief to `next`, with the jumps and the changes of pace. The tiny constant keeps
- * what follows clear of subnormal numbers. */
+/* Copies the belief to `next`, with the jumps and the changes of pace. */
 CW_VECTORISED static void jump(cw_tracker *tracker, double jumps, double changes)
 {
+    const size_t points = tracker->lattice.grid.points;
     const double jumped = CW_MAX(-expm1(-jumps), 1e-12), stayed = 1 - jumped;
-    const double changed = stayed * changes, kept = stayed - changed, *prior = tracker->prior;
-    const by_pace *belief = tracker->belief;
-    by_pace *restrict next = tracker->next;
-    for (size_t p = 0, points = tracker->lattice.grid.points; p < points; p++) {
-        const by_pace now = belief[p];
-        const double fresh =
-            jumped * prior[p] + 1e-100 + changed * ((now[0] + now[1]) + (now[2] + now[3]));
-        next[p] = kept * now + fresh * pace_prior;
+    const double changed = stayed * changes, *prior = tracker->prior, *overall = tracker->overall;
+    const float kept = (float)(stayed - changed), *belief = (const float *)tracker->belief;
+    float *restrict next = (float *)tracker->next;
+    for (size_t p = 0; p < points; p++) {
+        const float fresh = (float)(jumped * prior[p] + changed * overall[p] + LEAST_BELIEF);
+        for (size_t k = 0; k < PACES; k++)
+            next[PACES * p + k] = kept * belief[PACES * p + k] + fresh * pace_prior[k];
     }
 }
 
-/* Blurs a line with a two-sided exponential, whose cost does not depend on its width. */
-CW_VECTORISED static void blur(by_pace *line, size_t count, ptrdiff_t stride, const by_pace *keep)
+/* Blurs a line with a two-sided exponential, whose cost does not depend on its width. It goes two
+ * points at a time, since each step has to wait for the one before. */
+CW_VECTORISED static void blur(by_pace *line, size_t count, ptrdiff_t stride, by_pace hold)
 {
-    const by_pace hold = *keep, take = 1 - hold;
+    const by_pace take = 1 - hold, hold_twice = hold * hold;
     for (int pass = 0; pass < 2; pass++, stride = -stride) {
         by_pace carried = *line;
-        for (size_t i = 1; i < count; i++) {
+        for (size_t i = 2; i < count; i += 2, line += 2 * stride) {
+            const by_pace first = take * line[stride],
+                          both = hold * first + take * line[2 * stride];
+            line[stride] = hold * carried + first;
+            line[2 * stride] = carried = hold_twice * carried + both;
+        }
+        if (count % 2 == 0) {
             line += stride;
-            const by_pace taken = take * *line;
-            *line = carried = hold * carried + taken;
+            *line = hold * carried + take * *line;
         }
     }
 }
@@ -165,35 +176,30 @@ static void drift(cw_tracker *tracker, size_t axis)
     for (size_t k = 0; k < PACES; k++) {
         /* The blur's variance, in cells, is 2 keep / (1 - keep)^2. */
         const double variance = fmin(drift_variance(tracker, axis, k) / (cell * cell), 1e6);
-        keep[k] = variance / (variance + 1 + sqrt(1 + 2 * variance));
+        const double share = variance / (variance + 1 + sqrt(1 + 2 * variance));
+        keep[k] = share > LEAST_BLUR ? (float)share : 0;
     }
     for (size_t line = 0; line < grid->points; line += along->points * along->stride)
         for (size_t k = line; k < line + along->stride; k++)
-            blur(tracker->next + k, along->points, (ptrdiff_t)along->stride, &keep);
+            blur(tracker->next + k, along->points, (ptrdiff_t)along->stride, keep);
 }
 
-/* Multiplies `next` by the likelihood, and leaves its sum over the paces in `mass`. */
+/* Works out `factor` and `mass`. */
 CW_VECTORISED static void observe(cw_tracker *tracker, cw_likelihood likelihood)
 {
     const size_t points = tracker->lattice.grid.points;
-    double *restrict factor = cw_lattice_sample(&tracker->lattice, likelihood);
+    double *restrict factor = tracker->factor = cw_lattice_sample(&tracker->lattice, likelihood);
     const double weight = 1 / tracker->calibration->point[tracker->near].spread;
     for (size_t p = 0; p < points; p++)
         factor[p] *= weight;
     cw_exp_relative(factor, points, factor);
-
-    by_pace *restrict next = tracker->next;
-    double *restrict mass = tracker->mass, total = 0;
-    for (size_t p = 0; p < points; p++) {
-        mass[p] = factor[p] * ((next[p][0] + next[p][1]) + (next[p][2] + next[p][3]));
-        total += mass[p];
-    }
-    const double scale = 1 / total;
-    for (size_t p = 0; p < points; p++)
-        next[p] *= factor[p] * scale;
+    const float *next = (const float *)tracker->next;
+    double *restrict mass = tracker->mass;
+    for (size_t p = 0; p < points; p++, next += PACES)
+        mass[p] = factor[p] * ((next[0] + next[1]) + (next[2] + next[3]));
 }
 
-/* Works out `next` and `mass`, leaving the belief as it is. */
+/* Takes in the pending waits, leaving the belief as it is. */
 static void look_ahead(cw_tracker *tracker)
 {
     const cw_library *library = tracker->library;
@@ -217,11 +223,19 @@ static cw_place most_probable(const cw_tracker *tracker)
     return place;
 }
 
-static void commit(cw_tracker *tracker)
+CW_VECTORISED static void commit(cw_tracker *tracker)
 {
-    by_pace *old = tracker->belief;
-    tracker->belief = tracker->next;
-    tracker->next = old;
+    const size_t points = tracker->lattice.grid.points;
+    const double *mass = tracker->mass, *factor = tracker->factor, scale = 1 / cw_sum(mass, points);
+    const float *next = (const float *)tracker->next;
+    float *restrict belief = (float *)tracker->belief;
+    double *restrict overall = tracker->overall;
+    for (size_t p = 0; p < points; p++) {
+        const float gain = (float)CW_MAX(factor[p] * scale, LEAST_FACTOR);
+        for (size_t k = 0; k < PACES; k++)
+            belief[PACES * p + k] = gain * next[PACES * p + k];
+        overall[p] = mass[p] * scale;
+    }
     tracker->near = most_probable(tracker).nearest;
     memcpy(tracker->scored, cw_scorer_score(&tracker->evidence->scorer, CW_SPAN_TOTAL),
            tracker->library->grid.points * sizeof *tracker->scored);
@@ -234,9 +248,7 @@ void cw_tracker_start(cw_tracker *tracker)
     const cw_grid *grid = &tracker->lattice.grid;
     cw_prior_log_mass(&tracker->options->prior, grid, tracker->prior);
     cw_exp_relative(tracker->prior, grid->points, tracker->prior);
-    double total = 0;
-    for (size_t p = 0; p < grid->points; p++)
-        total += tracker->prior[p];
+    const double total = cw_sum(tracker->prior, grid->points);
     for (size_t p = 0; p < grid->points; p++)
         tracker->prior[p] /= total;
     jump(tracker, INFINITY, 0);
@@ -280,12 +292,15 @@ void cw_tracker_shift(cw_tracker *tracker, size_t axis, double amount)
     const cw_grid *grid = &tracker->lattice.grid;
     look_ahead(tracker);
     commit(tracker);
-    double *moved = (double *)tracker->next; /* free until the next look ahead */
+    double *moved = tracker->factor; /* free until the next look ahead, like `mass` */
+    memset(tracker->overall, 0, grid->points * sizeof *tracker->overall);
     for (size_t k = 0; k < PACES; k++) {
         for (size_t p = 0; p < grid->points; p++)
             tracker->mass[p] = tracker->belief[p][k];
         cw_translate(grid, axis, amount, tracker->mass, moved);
-        for (size_t p = 0; p < grid->points; p++)
-            tracker->belief[p][k] = moved[p];
+        for (size_t p = 0; p < grid->points; p++) {
+            tracker->belief[p][k] = (float)moved[p];
+            tracker->overall[p] += moved[p];
+        }
     }
 }

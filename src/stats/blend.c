@@ -1,0 +1,46 @@
+#include "stats/blend.h"
+
+#include "core/util.h"
+
+enum {
+    SUMS = 4 /* kept apart, so that no addition waits for the one before */
+};
+
+CW_VECTORISED void cw_blend(const float *weights, size_t anchors, size_t points,
+                            const double *score, double *out)
+{
+    for (const double *end = out + points; out < end; out += CW_LANES) {
+        double sum[SUMS * CW_LANES] = {0};
+        for (size_t a = 0; a < anchors; a += SUMS) {
+            for (size_t k = 0; k < SUMS; k++, weights += CW_LANES) {
+#pragma omp simd
+                for (size_t lane = 0; lane < CW_LANES; lane++)
+                    sum[k * CW_LANES + lane] += (score[a + k] - score[0]) * weights[lane];
+            }
+        }
+        for (size_t lane = 0; lane < CW_LANES; lane++) {
+            out[lane] = score[0];
+            for (size_t k = 0; k < SUMS; k++)
+                out[lane] += sum[k * CW_LANES + lane];
+        }
+    }
+}
+
+CW_VECTORISED void cw_blend_roughly(const float *weights, size_t anchors, size_t points,
+                                    const double *score, double *out)
+{
+    const double first = score[0];
+    float lead[CW_MAX_ANCHORS];
+    for (size_t a = 0; a < anchors; a++)
+        lead[a] = (float)(score[a] - first);
+    const cw_floats *weight = (const cw_floats *)weights;
+    for (const double *end = out + points; out < end; out += CW_LANES) {
+        cw_floats sum[SUMS] = {{0}};
+        for (size_t a = 0; a < anchors; a += SUMS)
+            for (size_t k = 0; k < SUMS; k++)
+                sum[k] += lead[a + k] * *weight++;
+        const cw_floats total = (sum[0] + sum[1]) + (sum[2] + sum[3]);
+        for (size_t lane = 0; lane < CW_LANES; lane++)
+            out[lane] = first + total[lane];
+    }
+}
