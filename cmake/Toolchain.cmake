@@ -19,6 +19,8 @@ add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64)
 add_compile_options(-Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2
                     -Wno-format-truncation -fno-math-errno -fno-trapping-math -fopenmp-simd
                     -fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)
+# Lanes pass only between inlined functions, so the warning about their calling convention is moot.
+add_compile_options(-Wno-psabi)
 # GCC 12 for ARM can crash as it vectorises a running fmax or fmin.
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL aarch64 AND CMAKE_C_COMPILER_ID STREQUAL GNU
    AND CMAKE_C_COMPILER_VERSION VERSION_LESS 13)

@@ -4,8 +4,8 @@
  * that would add too little to it. */
 #pragma once
 
+#include "core/lanes.h"
 #include "sim/dense.h"
-#include "sim/lanes.h"
 
 #define CW_TILE 32 /* rows */
 

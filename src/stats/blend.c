@@ -33,13 +33,13 @@ CW_VECTORISED void cw_blend_roughly(const float *weights, size_t anchors, size_t
     float lead[CW_MAX_ANCHORS];
     for (size_t a = 0; a < anchors; a++)
         lead[a] = (float)(score[a] - first);
-    const cw_floats *weight = (const cw_floats *)weights;
+    const cw_loose_lanes *weight = (const cw_loose_lanes *)weights;
     for (const double *end = out + points; out < end; out += CW_LANES) {
-        cw_floats sum[SUMS] = {{0}};
+        cw_loose_lanes sum[SUMS] = {{0}};
         for (size_t a = 0; a < anchors; a += SUMS)
             for (size_t k = 0; k < SUMS; k++)
                 sum[k] += lead[a + k] * *weight++;
-        const cw_floats total = (sum[0] + sum[1]) + (sum[2] + sum[3]);
+        const cw_loose_lanes total = (sum[0] + sum[1]) + (sum[2] + sum[3]);
         for (size_t lane = 0; lane < CW_LANES; lane++)
             out[lane] = first + total[lane];
     }

@@ -2,7 +2,7 @@
  * the first anchor's, plus its weights times each anchor's lead over the first. */
 #pragma once
 
-#include "stats/tiles.h"
+#include "stats/tiled.h"
 
 #define CW_MAX_ANCHORS 128
 #define CW_MAX_BLEND_WEIGHT 100

@@ -18,7 +18,7 @@ enum {
 typedef uint32_t words __attribute__((vector_size(4 * CW_LANES), aligned(4), may_alias));
 
 typedef struct tile {
-    cw_floats belief[CW_MANY_STATES];
+    cw_loose_lanes belief[CW_MANY_STATES];
     words exponent; /* of the factor taken out of the belief */
 } tile;
 
@@ -47,14 +47,14 @@ cw_status cw_hidden_create(const cw_hidden_model *model, size_t window, cw_hidde
         return CW_NO_MEMORY(err);
     hidden->model = *model;
     hidden->window = window;
-    hidden->tiles = cw_tiles(model->anchors);
+    hidden->tiles = cw_tile_count(model->anchors);
     hidden->words = cw_hidden_words(model);
     const size_t lanes = hidden->tiles * CW_LANES;
-    hidden->tile = aligned_alloc(sizeof(cw_floats), hidden->tiles * sizeof(tile));
+    hidden->tile = aligned_alloc(sizeof(cw_loose_lanes), hidden->tiles * sizeof(tile));
     hidden->levels = aligned_alloc(sizeof(words), (window + 1) * lanes * sizeof(uint32_t));
     hidden->exponents = calloc(lanes, sizeof *hidden->exponents);
     hidden->score = calloc(lanes, sizeof *hidden->score);
-    hidden->blended = calloc(cw_tiles(model->points) * CW_LANES, sizeof *hidden->blended);
+    hidden->blended = calloc(cw_tile_count(model->points) * CW_LANES, sizeof *hidden->blended);
     if (!hidden->tile || !hidden->levels || !hidden->exponents || !hidden->score ||
         !hidden->blended) {
         cw_hidden_destroy(hidden);
@@ -78,9 +78,9 @@ void cw_hidden_destroy(cw_hidden *hidden)
     free(hidden);
 }
 
-static const cw_floats *parameters_of(const cw_hidden *hidden, size_t tile_index)
+static const cw_loose_lanes *parameters_of(const cw_hidden *hidden, size_t tile_index)
 {
-    return (const cw_floats *)hidden->model.p + tile_index * hidden->words;
+    return (const cw_loose_lanes *)hidden->model.p + tile_index * hidden->words;
 }
 
 void cw_hidden_reset(cw_hidden *hidden)
@@ -88,7 +88,7 @@ void cw_hidden_reset(cw_hidden *hidden)
     const size_t lanes = hidden->tiles * CW_LANES;
     for (size_t t = 0; t < hidden->tiles; t++) {
         memcpy(hidden->tile[t].belief, parameters_of(hidden, t),
-               hidden->model.states * sizeof(cw_floats));
+               hidden->model.states * sizeof(cw_loose_lanes));
         hidden->tile[t].exponent = (words){0};
     }
     memset(hidden->levels, 0, (hidden->window + 1) * lanes * sizeof *hidden->levels);
@@ -99,7 +99,7 @@ void cw_hidden_reset(cw_hidden *hidden)
 void cw_hidden_gap(cw_hidden *hidden)
 {
     for (size_t t = 0; t < hidden->tiles; t++) {
-        cw_floats *belief = hidden->tile[t].belief, sum = {0};
+        cw_loose_lanes *belief = hidden->tile[t].belief, sum = {0};
         for (size_t s = 0; s < hidden->model.states; s++)
             sum += belief[s];
         for (size_t s = 0; s < hidden->model.states; s++)
@@ -109,30 +109,29 @@ void cw_hidden_gap(cw_hidden *hidden)
 
 /* Takes one tile through many clicks, so that its parameters stay in the nearer caches. The next
  * states are summed eight at a time, which is what the registers hold. */
-static inline __attribute__((always_inline)) void advance(const size_t states, tile *restrict state,
-                                                          const cw_floats *p, const step *steps,
-                                                          size_t count, uint32_t *restrict levels)
+CW_INLINE void advance(const size_t states, tile *restrict state, const cw_loose_lanes *p,
+                       const step *steps, size_t count, uint32_t *restrict levels)
 {
-    cw_floats *restrict belief = state->belief;
+    cw_loose_lanes *restrict belief = state->belief;
     words exponent = state->exponent;
     for (const step *click = steps; click < steps + count; click++) {
-        const cw_floats *emit = p + (size_t)click->emit * 8;
+        const cw_loose_lanes *emit = p + (size_t)click->emit * 8;
         /* Volatile, or the compiler would load each pair twice. */
         const volatile words *move = (const words *)p + (size_t)click->move * 8;
-        cw_floats seen[CW_MANY_STATES], sums[2] = {{0}};
+        cw_loose_lanes seen[CW_MANY_STATES], sums[2] = {{0}};
 #pragma GCC unroll 16
         for (size_t s = 0; s < states; s++)
             sums[s % 2] += seen[s] = belief[s] * emit[s];
         const words sum = (words)(sums[0] + sums[1]), biased = sum >> 23;
-        const cw_floats scale = (cw_floats)((254 - biased) << 23);
+        const cw_loose_lanes scale = (cw_loose_lanes)((254 - biased) << 23);
         for (size_t first = 0; first < states; first += CW_FEW_STATES) {
-            cw_floats next[CW_FEW_STATES] = {{0}};
+            cw_loose_lanes next[CW_FEW_STATES] = {{0}};
 #pragma GCC unroll 16
             for (size_t from = 0; from < states; from++) {
                 for (size_t to = 0; to < CW_FEW_STATES; to += 2, move++) {
                     const words pair = *move;
-                    next[to] += seen[from] * (cw_floats)pair;
-                    next[to + 1] += seen[from] * (cw_floats)(pair << 16);
+                    next[to] += seen[from] * (cw_loose_lanes)pair;
+                    next[to + 1] += seen[from] * (cw_loose_lanes)(pair << 16);
                 }
             }
             for (size_t to = 0; to < CW_FEW_STATES; to++)

@@ -68,7 +68,7 @@ bool cw_hidden_model_valid(const cw_hidden_model *model)
         cw_all_within(model->p, cw_hidden_size(model), low, high) &&
         (!model->blend || cw_all_within(model->blend, cw_tiled_size(model->anchors, model->points),
                                         -CW_MAX_BLEND_WEIGHT, CW_MAX_BLEND_WEIGHT));
-    for (size_t tile = 0; tile < cw_tiles(model->anchors); tile++) {
+    for (size_t tile = 0; tile < cw_tile_count(model->anchors); tile++) {
         for (size_t i = moves * CW_LANES; i < words * CW_LANES; i++) {
             const float odd = lower_half(model->p[tile * words * CW_LANES + i]);
             valid &= (odd >= low) & (odd <= high);

@@ -149,7 +149,7 @@ static float *fill_at_random(cw_model *model, size_t states, size_t anchors)
     cw_bins_choose(&model->chain.bins, share, 20, 0, DETECTORS);
     cw_bins_fold(&m->bins, share, PERIOD_PS, DETECTORS);
     assert_true(cw_bins_valid(&m->bins) && m->bins.first_folded < m->bins.count);
-    const size_t each = cw_hidden_parameters(m), lanes = cw_tiles(anchors) * CW_LANES;
+    const size_t each = cw_hidden_parameters(m), lanes = cw_tile_count(anchors) * CW_LANES;
     float *parameters = random_floats(each * lanes + cw_hidden_size(m), 1e-6, 0.1);
     for (size_t lane = 0; lane < lanes; lane++) {
         float *own = parameters + lane * each;

@@ -132,7 +132,7 @@ static bool blend_is_close(const choosing *c, const cw_hidden_model *model)
 /* Spare lanes repeat the last anchor. */
 static void pack_anchors(const choosing *c, cw_hidden_model *model, float *p)
 {
-    for (size_t lane = 0; lane < cw_tiles(model->anchors) * CW_LANES; lane++) {
+    for (size_t lane = 0; lane < cw_tile_count(model->anchors) * CW_LANES; lane++) {
         const size_t anchor = CW_MIN(lane, model->anchors - 1);
         const size_t point = model->blend ? point_of(c, anchor) : anchor;
         cw_hidden_pack(model, c->parameters + point * cw_hidden_parameters(model), lane, p);

@@ -11,27 +11,25 @@ enum {
     MAX_VECTORS = CW_MANY_STATES / CW_LANES
 };
 
-#define INLINE static inline __attribute__((always_inline))
-
 typedef struct click {
     float scale;         /* 1 / its probability */
     uint16_t emit, move; /* offsets among the parameters, in vectors */
 } click;
 
 typedef struct pass {
-    const cw_floats *p, *turned; /* the parameters, and the same with each move transposed */
-    cw_floats *counts;
-    click *clicks;   /* [step][piece] */
-    cw_floats *seen; /* [step][piece][vector]: the state before a click, given that click too */
+    const cw_lanes *p, *turned; /* the parameters, and the same with each move transposed */
+    cw_lanes *counts;
+    click *clicks;  /* [step][piece] */
+    cw_lanes *seen; /* [step][piece][vector]: the state before a click, given that click too */
     size_t length, pieces;
 } pass;
 
 /* Adds up the rows of a matrix, with weights. A row is `vectors` long. */
-INLINE void mix(const size_t vectors, const cw_floats *weights, const cw_floats *rows,
-                cw_floats *out)
+CW_INLINE void mix(const size_t vectors, const cw_lanes *weights, const cw_lanes *rows,
+                   cw_lanes *out)
 {
     const float *weight = (const float *)weights;
-    cw_floats sums[MAX_VECTORS][2] = {{{0}}};
+    cw_lanes sums[MAX_VECTORS][2] = {{{0}}};
 #pragma GCC unroll 16
     for (size_t s = 0; s < vectors * CW_LANES; s++)
         for (size_t v = 0; v < vectors; v++)
@@ -40,21 +38,19 @@ INLINE void mix(const size_t vectors, const cw_floats *weights, const cw_floats 
         out[v] = sums[v][0] + sums[v][1];
 }
 
-INLINE void forward(const size_t vectors, const pass *w)
+CW_INLINE void forward(const size_t vectors, const pass *w)
 {
-    cw_floats belief[ABREAST][MAX_VECTORS];
+    cw_lanes belief[ABREAST][MAX_VECTORS];
     for (size_t k = 0; k < w->pieces; k++)
         for (size_t v = 0; v < vectors; v++)
             belief[k][v] = w->p[v];
     for (size_t t = 0; t < w->length * ABREAST; t += ABREAST) {
         for (size_t k = 0; k < w->pieces; k++) {
             click *c = &w->clicks[t + k];
-            cw_floats joint[MAX_VECTORS], sum = {0};
+            cw_lanes joint[MAX_VECTORS], sum = {0};
             for (size_t v = 0; v < vectors; v++)
                 sum += joint[v] = belief[k][v] * w->p[c->emit + v];
-            sum += __builtin_shufflevector(sum, sum, 4, 5, 6, 7, 0, 1, 2, 3);
-            sum += __builtin_shufflevector(sum, sum, 2, 3, 0, 1, 6, 7, 4, 5);
-            const float scale = c->scale = 1 / (sum[0] + sum[1]);
+            const float scale = c->scale = 1 / cw_lanes_sum(sum);
             for (size_t v = 0; v < vectors; v++)
                 w->seen[(t + k) * vectors + v] = joint[v] * scale;
         }
@@ -64,17 +60,17 @@ INLINE void forward(const size_t vectors, const pass *w)
 }
 
 /* Leaves the counts of the moves still to be multiplied by their probabilities. */
-INLINE void backward(const size_t vectors, const pass *w)
+CW_INLINE void backward(const size_t vectors, const pass *w)
 {
-    cw_floats future[ABREAST][MAX_VECTORS], *const counts = w->counts;
+    cw_lanes future[ABREAST][MAX_VECTORS], *const counts = w->counts;
     for (size_t k = 0; k < ABREAST; k++)
         for (size_t v = 0; v < vectors; v++)
-            future[k][v] = (cw_floats){0} + 1;
+            future[k][v] = (cw_lanes){0} + 1;
     for (size_t t = w->length; t-- > 0;) {
         for (size_t k = 0; k < w->pieces; k++) {
             const click c = w->clicks[t * ABREAST + k];
-            const cw_floats *seen = w->seen + (t * ABREAST + k) * vectors;
-            cw_floats after[MAX_VECTORS], before[MAX_VECTORS];
+            const cw_lanes *seen = w->seen + (t * ABREAST + k) * vectors;
+            cw_lanes after[MAX_VECTORS], before[MAX_VECTORS];
             mix(vectors, future[k], w->turned + c.move, before);
             for (size_t v = 0; v < vectors; v++) {
                 after[v] = future[k][v];
@@ -127,9 +123,8 @@ cw_status cw_expected_counts(const cw_training *training, const float *p, const 
     const size_t parameters = cw_hidden_parameters(training->shape);
     const size_t moves = cw_hidden_move_offset(training->shape, 0);
     /* One aligned block, since vectors that straddle cache lines would halve the speed. */
-    float *own =
-        aligned_alloc(sizeof(cw_floats),
-                      (3 * parameters + steps * states) * sizeof(float) + steps * sizeof(click));
+    float *own = aligned_alloc(sizeof(cw_lanes), (3 * parameters + steps * states) * sizeof(float) +
+                                                     steps * sizeof(click));
     if (!own)
         return CW_NO_MEMORY(err);
     float *turned = own + parameters, *sums = turned + parameters, *seen = sums + parameters;
@@ -140,11 +135,11 @@ cw_status cw_expected_counts(const cw_training *training, const float *p, const 
             for (size_t to = 0; to < states; to++)
                 turned[m + to * states + from] = p[m + from * states + to];
 
-    pass w = {(cw_floats *)own,
-              (cw_floats *)turned,
-              (cw_floats *)sums,
+    pass w = {(cw_lanes *)own,
+              (cw_lanes *)turned,
+              (cw_lanes *)sums,
               (click *)(seen + steps * states),
-              (cw_floats *)seen,
+              (cw_lanes *)seen,
               0,
               0};
     for (size_t done = 0; done < count; done += w.pieces * w.length) {

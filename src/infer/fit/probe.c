@@ -76,7 +76,7 @@ static float *excerpt(const cw_model *model, const neighbourhood *near, cw_model
     float *tiled = calloc(cw_tiled_size(rows, near->count) + cells * near->count, sizeof *tiled);
     if (!tiled)
         return NULL;
-    for (size_t lane = 0; lane < cw_tiles(near->count) * CW_LANES; lane++)
+    for (size_t lane = 0; lane < cw_tile_count(near->count) * CW_LANES; lane++)
         for (size_t row = 0; row < rows; row++)
             tiled[cw_tiled_index(rows, lane, row)] =
                 table[cw_tiled_index(rows, near->point[lane % near->count], row)];

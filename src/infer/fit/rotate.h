@@ -1,21 +1,22 @@
-/* Turning a three-way table onto its principal components along the first two ways, and back. */
+/* Turning a block of values, [row][width][depth], to its principal components along the first two
+ * indices, and back. */
 #pragma once
 
-#include "core/error.h"
+#include "core/parallel.h"
 
-#include <stddef.h>
-
+/* The caller sets the members up to `depth`, and zeroes the rest. */
 typedef struct cw_rotation {
-    double *values; /* [row][width][depth] */
+    const cw_workers *workers;
+    double *values;
     size_t rows, width, depth;
-    size_t kept;                     /* the strongest components along the rows, which come last */
+    size_t kept; /* the strongest components along the rows, which come last */
+    bool back;
     double *row_basis, *width_basis; /* [component][index] */
     double *scratch;
 } cw_rotation;
 
-/* Works in place. Components along the rows that noise of this variance could explain become 0.
- * Free the rotation whether or not this failed. */
-cw_status cw_rotate(cw_rotation *r, double *values, size_t rows, size_t width, size_t depth,
-                    double variance, cw_error *err);
-void cw_rotate_back(const cw_rotation *r);
+/* Works in place. Row components no stronger than noise of that variance become zero. Free the
+ * rotation whether or not this failed. */
+cw_status cw_rotate(cw_rotation *rotation, double variance, cw_error *err);
+cw_status cw_rotate_back(cw_rotation *rotation, cw_error *err);
 void cw_rotation_free(cw_rotation *rotation);

@@ -47,7 +47,6 @@ static cw_status prepare_axis(cw_workshop *shop, cw_smoother *smoother, size_t a
     if (LAPACKE_dsyevd(LAPACK_COL_MAJOR, 'V', 'U', (int)n, modes, (int)n, roughness) != 0)
         return CW_NO_MEMORY(err);
     for (size_t mode = 0; mode < n; mode++) {
-
         for (size_t s = 0; s < STIFFNESSES; s++) {
             const double stiffness = s == 0 ? 0 : 1e-3 * pow(4, (double)s);
             shrink[s * n + mode] = 1 / (1 + stiffness * fmax(roughness[mode], 0));
@@ -248,32 +247,22 @@ static cw_status smooth_columns(void *user, size_t job, cw_error *err)
     return CW_OK;
 }
 
-static cw_status rotate(void *user, size_t index, cw_error *err)
-{
-    smoothing *s = user;
-    const cw_tensor *tensor = &s->counts->tensor[index];
-    const size_t points = s->smoother->grid->points;
-    return cw_rotate(&s->rotation[index], s->roots + tensor->first * points, tensor->rows,
-                     tensor->width, points, tensor->noise * s->variance, err);
-}
-
-static cw_status rotate_back(void *user, size_t index, cw_error *err)
-{
-    (void)err;
-    smoothing *s = user;
-    cw_rotate_back(&s->rotation[index]);
-    return CW_OK;
-}
-
 static cw_status smooth(smoothing *s, size_t jobs, cw_error *err)
 {
     const cw_workers *workers = s->smoother->workers;
+    const size_t points = s->smoother->grid->points;
     if (!s->roots || !s->freedom)
         return CW_NO_MEMORY(err);
     CW_TRY(cw_parallel(workers, NULL, jobs, take_roots, s, err));
-    CW_TRY(cw_parallel(workers, NULL, s->counts->tensors, rotate, s, err));
+    for (size_t i = 0; i < s->counts->tensors; i++) {
+        const cw_tensor *tensor = &s->counts->tensor[i];
+        s->rotation[i] = (cw_rotation){workers, s->roots + tensor->first * points, tensor->rows,
+                                       tensor->width, .depth = points};
+        CW_TRY(cw_rotate(&s->rotation[i], tensor->noise * s->variance, err));
+    }
     CW_TRY(cw_parallel(workers, NULL, jobs, smooth_columns, s, err));
-    CW_TRY(cw_parallel(workers, NULL, s->counts->tensors, rotate_back, s, err));
+    for (size_t i = 0; i < s->counts->tensors; i++)
+        CW_TRY(cw_rotate_back(&s->rotation[i], err));
     return cw_parallel(workers, NULL, jobs, square_roots, s, err);
 }
 

@@ -10,6 +10,8 @@
 #define CW_INLINE static inline __attribute__((always_inline))
 
 typedef float cw_lanes __attribute__((vector_size(32), may_alias));
+typedef float cw_loose_lanes
+    __attribute__((vector_size(32), aligned(4), may_alias)); /* unaligned */
 typedef uint32_t cw_lane_mask __attribute__((vector_size(32)));
 typedef int32_t cw_lane_bits __attribute__((vector_size(32)));
 

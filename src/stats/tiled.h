@@ -2,20 +2,18 @@
  * is CW_LANES columns. */
 #pragma once
 
+#include "core/lanes.h"
+
 #include <stddef.h>
 
-#define CW_LANES 8
-
-typedef float cw_floats __attribute__((vector_size(4 * CW_LANES), aligned(4), may_alias));
-
-static inline size_t cw_tiles(size_t columns)
+static inline size_t cw_tile_count(size_t columns)
 {
     return (columns + CW_LANES - 1) / CW_LANES;
 }
 
 static inline size_t cw_tiled_size(size_t rows, size_t columns)
 {
-    return cw_tiles(columns) * rows * CW_LANES;
+    return cw_tile_count(columns) * rows * CW_LANES;
 }
 
 static inline size_t cw_tiled_index(size_t rows, size_t column, size_t row)
