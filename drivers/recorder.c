@@ -1,12 +1,11 @@
 #include "drivers/recorder.h"
 
 #include "core/ring.h"
+#include "core/thread.h"
 #include "core/util.h"
 #include "drivers/writer.h"
 
 #include <inttypes.h>
-#include <pthread.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -20,7 +19,7 @@ struct cw_recorder {
     cw_writer *writer;
     const cw_monitor *monitor;
     bool may_wait;
-    pthread_t thread;
+    cw_thread thread;
 
     /* The pushing thread's. */
     uint64_t pushed, dropped;
@@ -56,18 +55,6 @@ static void *write_blocks(void *user)
     return NULL;
 }
 
-static cw_status start_thread(cw_recorder *r, cw_error *err)
-{
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_BLOCK, &all, &before);
-    const int code = pthread_create(&r->thread, NULL, write_blocks, r);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (code != 0)
-        return CW_FAIL(err, CW_ERR_MEMORY, "cannot start the recorder: %s", strerror(code));
-    return CW_OK;
-}
-
 static void destroy(cw_recorder *r)
 {
     cw_writer_close(r->writer);
@@ -88,7 +75,7 @@ cw_status cw_recorder_open(const char *path, bool overwrite, bool may_wait,
     if (status == CW_OK)
         status = cw_writer_open(path, flags, &r->writer, err);
     if (status == CW_OK)
-        status = start_thread(r, err);
+        status = cw_thread_start(&r->thread, "cw-recorder", write_blocks, r, err);
     if (status != CW_OK)
         destroy(r);
     else
@@ -152,7 +139,7 @@ cw_status cw_recorder_close(cw_recorder *r, cw_error *err)
         reserve(r, 0, true);
     commit(r);
     cw_ring_finish(r->ring);
-    pthread_join(r->thread, NULL);
+    cw_thread_join(&r->thread);
     const cw_status status =
         r->status != CW_OK ? r->status : cw_writer_finish(r->writer, &r->failure);
     if (status != CW_OK)

@@ -78,8 +78,7 @@ static double click(filter *f, cw_complex *rho)
 static cw_status follow(filter *f, const double *waits, size_t count, double *sum, cw_error *err)
 {
     for (size_t i = 0; i < count && isfinite(*sum); i++) {
-        if (cw_stopped(f->monitor))
-            return CW_FAIL(err, CW_ERR_CANCELLED, "stopped");
+        CW_TRY(cw_check_stop(f->monitor, err));
         CW_TRY(cw_master_advance(f->master, f->rho, waits[i], sum, err));
         *sum += click(f, f->rho) - f->dark_rate * waits[i];
     }

@@ -216,8 +216,7 @@ cw_status cw_master_advance(cw_master *m, cw_complex *rho, double t, double *log
     to_single(m->n * m->n, rho, m->rho);
     /* Strang's splitting: half of each step's jumps go before its drift, and half after. */
     for (int64_t i = 0; i < whole && isfinite(*log_scale); i++) {
-        if (cw_stopped(m->monitor))
-            return CW_FAIL(err, CW_ERR_CANCELLED, "stopped");
+        CW_TRY(cw_check_stop(m->monitor, err));
         *log_scale += jump_for(m, i ? m->step : m->step / 2);
         drift(m, 0);
     }

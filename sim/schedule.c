@@ -50,9 +50,7 @@ struct cw_schedule {
 static char *field(char **text, const char *separator)
 {
     char *start = strsep(text, separator);
-    for (size_t n = start ? strlen(start) : 0; n > 0 && strchr(" \t", start[n - 1]); n--)
-        start[n - 1] = '\0';
-    return start ? start + strspn(start, " \t") : NULL;
+    return start ? cw_trim(start) : NULL;
 }
 
 static cw_status parse_time(const cw_experiment *e, const char *text, int64_t least_ps,

@@ -64,8 +64,8 @@ static uint64_t hand_in(office *o, report *r, const cw_wait *waits)
     pthread_mutex_lock(&o->lock);
     if (o->status == CW_OK && r->status != CW_OK)
         o->status = CW_FAIL(o->err, r->status, "%s", r->err.message);
-    if (o->status == CW_OK && cw_stopped(o->monitor))
-        o->status = CW_FAIL(o->err, CW_ERR_CANCELLED, "interrupted");
+    if (o->status == CW_OK)
+        o->status = cw_check_stop(o->monitor, o->err);
     o->done += r->point != NO_POINT;
     if (o->status == CW_OK && o->done < o->count + (r->point != NO_POINT))
         cw_progress(o->monitor, "simulating", (double)o->done / (double)o->count);

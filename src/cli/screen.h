@@ -3,8 +3,8 @@
 #pragma once
 
 #include "core/monitor.h"
+#include "core/thread.h"
 #include "publish/latest.h"
-#include "publish/thread.h"
 
 #include <stdio.h>
 

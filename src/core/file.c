@@ -27,6 +27,12 @@ char *cw_path_beside(const char *other, const char *name)
     return asprintf(&path, "%.*s/%s", (int)(slash - other), other, name) < 0 ? NULL : path;
 }
 
+const char *cw_temporary_folder(void)
+{
+    const char *folder = getenv("TMPDIR");
+    return folder && *folder ? folder : "/tmp";
+}
+
 /* Grows as it goes, since a pipe does not know its size. */
 static cw_status read_all(FILE *file, const char *path, size_t limit, char **bytes, size_t *size,
                           cw_error *err)

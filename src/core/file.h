@@ -13,6 +13,9 @@ void cw_file_explain(cw_error *err, const char *path, const char *verb);
  * caller frees it; NULL if memory ran out. */
 char *cw_path_beside(const char *other, const char *name);
 
+/* $TMPDIR, or /tmp. */
+const char *cw_temporary_folder(void);
+
 /* The caller frees *bytes, which has a NUL after its *size bytes. */
 cw_status cw_file_read(const char *path, size_t limit, char **bytes, size_t *size, cw_error *err);
 

@@ -1,7 +1,5 @@
 #include "core/monitor.h"
 
-#include "core/error.h"
-
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -27,4 +25,9 @@ void cw_progress(const cw_monitor *monitor, const char *stage, double fraction)
 bool cw_stopped(const cw_monitor *monitor)
 {
     return monitor && monitor->stop && atomic_load_explicit(monitor->stop, memory_order_relaxed);
+}
+
+cw_status cw_check_stop(const cw_monitor *monitor, cw_error *err)
+{
+    return cw_stopped(monitor) ? CW_FAIL(err, CW_ERR_CANCELLED, "interrupted") : CW_OK;
 }

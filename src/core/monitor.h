@@ -2,6 +2,8 @@
  * Callbacks may come from any thread. */
 #pragma once
 
+#include "core/error.h"
+
 #include <stdatomic.h>
 #include <stdbool.h>
 
@@ -16,3 +18,6 @@ __attribute__((format(printf, 2, 3))) void cw_warn(const cw_monitor *monitor, co
                                                    ...);
 void cw_progress(const cw_monitor *monitor, const char *stage, double fraction);
 bool cw_stopped(const cw_monitor *monitor);
+
+/* Fails with CW_ERR_CANCELLED once the monitor says stop. */
+cw_status cw_check_stop(const cw_monitor *monitor, cw_error *err);

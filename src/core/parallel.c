@@ -35,9 +35,9 @@ static void *work_through(void *user)
         const size_t index = w->next++;
         pthread_mutex_unlock(&w->lock);
         cw_error err = {""};
-        const cw_status status = cw_stopped(w->monitor)
-                                     ? CW_FAIL(&err, CW_ERR_CANCELLED, "interrupted")
-                                     : w->job(w->user, index, &err);
+        cw_status status = cw_check_stop(w->monitor, &err);
+        if (status == CW_OK)
+            status = w->job(w->user, index, &err);
         pthread_mutex_lock(&w->lock);
         if (status != CW_OK && w->status == CW_OK)
             w->status = CW_FAIL(w->err, status, "%s", err.message);

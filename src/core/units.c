@@ -96,6 +96,18 @@ cw_status cw_parse_integer(const char *text, int64_t low, int64_t high, int64_t 
     return CW_OK;
 }
 
+bool cw_parse_integer_pair(const char *text, char separator, int64_t low, int64_t high,
+                           int64_t pair[2])
+{
+    char first[32] = "";
+    const char *middle = strchr(text, separator);
+    if (!middle || (size_t)(middle - text) >= sizeof first)
+        return false;
+    memcpy(first, text, (size_t)(middle - text));
+    return cw_parse_integer(first, low, high, &pair[0], NULL) == CW_OK &&
+           cw_parse_integer(middle + 1, low, high, &pair[1], NULL) == CW_OK;
+}
+
 cw_status cw_parse_quantity(const char *text, cw_quantity *out, cw_error *err)
 {
     *out = (cw_quantity){0, CW_BARE};

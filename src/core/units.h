@@ -25,6 +25,10 @@ cw_status cw_parse_number(const char *text, double *out, cw_error *err);
 cw_status cw_parse_integer(const char *text, int64_t low, int64_t high, int64_t *out,
                            cw_error *err);
 
+/* Whether the text is two whole numbers within [low, high], with `separator` between them. */
+bool cw_parse_integer_pair(const char *text, char separator, int64_t low, int64_t high,
+                           int64_t pair[2]);
+
 /* A number with an optional unit: `0.5`, `22 ns`, `100Hz`. */
 cw_status cw_parse_quantity(const char *text, cw_quantity *out, cw_error *err);
 

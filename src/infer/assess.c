@@ -170,8 +170,7 @@ static cw_status assess(cw_estimator *estimator, const cw_monitor *monitor, cw_a
     for (size_t a = 0; a < axes; a++)
         start(&out[a], &library->grid.axis[a]);
     for (size_t i = 0; i < count; i++) {
-        if (cw_stopped(monitor))
-            return CW_FAIL(err, CW_ERR_CANCELLED, "interrupted");
+        CW_TRY(cw_check_stop(monitor, err));
         const size_t r = i * library->facts.left_out / count;
         cw_estimator_reset(estimator);
         cw_estimator_push_waits(estimator, library->left_out_waits + r * window, window);

@@ -216,9 +216,8 @@ static cw_status resume(cw_shard *shard, bool temporary, const cw_shard_label *l
 cw_status cw_shard_resume(const char *path, const cw_shard_label *label, const char *config,
                           cw_shard **out, cw_error *err)
 {
-    const char *folder = getenv("TMPDIR");
     char pattern[4096];
-    snprintf(pattern, sizeof pattern, "%s/clickwise-XXXXXX", folder ? folder : "/tmp");
+    snprintf(pattern, sizeof pattern, "%s/clickwise-XXXXXX", cw_temporary_folder());
     cw_shard *shard = allocate(path ? path : pattern);
     return hand_over(shard, shard ? resume(shard, !path, label, config, err) : CW_NO_MEMORY(err),
                      out);

@@ -95,8 +95,7 @@ static cw_status simulate_records(const cw_build *build, cw_sim *sim, int64_t *t
     const size_t window = recipe->settings.window;
     int64_t previous_ps = 0;
     for (size_t r = 0; r < recipe->records; r++) {
-        if (cw_stopped(build->options.workers.monitor))
-            return CW_FAIL(err, CW_ERR_CANCELLED, "interrupted");
+        CW_TRY(cw_check_stop(build->options.workers.monitor, err));
         if (r == 0 || recipe->start == CW_START_INITIAL || previous_ps > CW_LAST_PS / 2) {
             CW_TRY(cw_sim_start(sim, recipe->start, err));
             previous_ps = 0;

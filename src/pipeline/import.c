@@ -58,8 +58,7 @@ static cw_status drain(const importing *all, cw_source *source, harvest *h, cw_e
 {
     h->connected = false;
     for (bool ended = false; !ended;) {
-        if (cw_stopped(all->monitor))
-            return CW_FAIL(err, CW_ERR_CANCELLED, "interrupted");
+        CW_TRY(cw_check_stop(all->monitor, err));
         CW_TRY(cw_source_read(source, &h->block, &ended, err));
         CW_TRY(take_block(all, h, err));
         if (h->count > CW_MAX_POINT_WAITS)

@@ -1,8 +1,8 @@
 #include "publish/network.h"
 
 #include "core/host.h"
+#include "core/thread.h"
 #include "publish/keys.h"
-#include "publish/thread.h"
 
 #include <stdio.h>
 #include <stdlib.h>

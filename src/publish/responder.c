@@ -1,6 +1,6 @@
 #include "publish/responder.h"
 
-#include "publish/thread.h"
+#include "core/thread.h"
 
 #include <stdlib.h>
 #include <sys/eventfd.h>

@@ -1,7 +1,5 @@
 #include "cli/making.h"
 
-#include <stdio.h>
-
 static const cli_flag flags[] = {
     {"shard", "I/N", .help = "simulate only share I of N, counting from 0 or from 1, for 'merge'"},
     {0},
@@ -13,14 +11,12 @@ static cw_status read_shard(cw_config *settings, cw_build_options *options, cw_e
     const cw_entry *entry = cw_config_find(settings, "run", "shard");
     if (!entry)
         return CW_OK;
-    char index_text[16], count_text[16];
-    int64_t index, count;
-    if (sscanf(entry->value, "%15[^/]/%15[^\n]", index_text, count_text) != 2 ||
-        cw_parse_integer(count_text, 1, INT32_MAX, &count, NULL) != CW_OK ||
-        cw_parse_integer(index_text, 0, count, &index, NULL) != CW_OK)
+    int64_t share[2];
+    if (!cw_parse_integer_pair(entry->value, '/', 0, INT32_MAX, share) || share[0] > share[1] ||
+        share[1] == 0)
         return CW_ENTRY_FAIL(entry, err, "write '%s' as I/N, with I no more than N", entry->value);
-    options->shard_index = (size_t)(index % count);
-    options->shard_count = (size_t)count;
+    options->shard_index = (size_t)(share[0] % share[1]);
+    options->shard_count = (size_t)share[1];
     return CW_OK;
 }
 

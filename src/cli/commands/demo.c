@@ -59,10 +59,8 @@ static cw_status show(cli_call *call, const char *library, cw_config *settings, 
 
 static cw_status demo(cli_call *call, cw_error *err)
 {
-    const char *temporary = getenv("TMPDIR");
     char folder[4096], library[sizeof folder + 16];
-    snprintf(folder, sizeof folder, "%s/clickwise-XXXXXX",
-             temporary && *temporary ? temporary : "/tmp");
+    snprintf(folder, sizeof folder, "%s/clickwise-XXXXXX", cw_temporary_folder());
     if (!mkdtemp(folder))
         return CW_FILE_FAIL(err, folder, "write");
     snprintf(library, sizeof library, "%s/atom.cwlib", folder);

@@ -89,8 +89,7 @@ static cw_status prepare(cli_call *call, inference *job, cw_error *err)
 static cw_status infer_rows(const cli_call *call, const inference *job, cw_error *err)
 {
     for (size_t row = 0; row < job->table.rows; row++) {
-        if (cw_stopped(call->monitor))
-            return CW_FAIL(err, CW_ERR_CANCELLED, "interrupted");
+        CW_TRY(cw_check_stop(call->monitor, err));
         double total_ps;
         CW_TRY(push_row(job, row, &total_ps, err));
         cw_posterior posterior = *cw_estimator_read(job->estimator);

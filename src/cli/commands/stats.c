@@ -38,15 +38,12 @@ static cw_status read_cross(cw_config *settings, cli_correlator *c, cw_error *er
     const cw_entry *entry = cw_config_find(settings, "run", "cross");
     if (!entry)
         return CW_OK;
-    char first[16], second[16];
-    int64_t from, to;
-    if (sscanf(entry->value, "%15[^,], %15[^\n]", first, second) != 2 ||
-        cw_parse_integer(first, INT16_MIN, INT16_MAX, &from, NULL) != CW_OK ||
-        cw_parse_integer(second, INT16_MIN, INT16_MAX, &to, NULL) != CW_OK || from == to)
+    int64_t pair[2];
+    if (!cw_parse_integer_pair(entry->value, ',', INT16_MIN, INT16_MAX, pair) || pair[0] == pair[1])
         return CW_ENTRY_FAIL(entry, err, "give two different channels, as in 0,1");
     c->crossed = true;
-    c->from = (int16_t)from;
-    c->to = (int16_t)to;
+    c->from = (int16_t)pair[0];
+    c->to = (int16_t)pair[1];
     return CW_OK;
 }
 

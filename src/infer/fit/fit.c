@@ -89,8 +89,7 @@ static cw_status assemble(cw_workshop *shop, const char *path, cw_error *err)
     CW_TRY(cw_fit_rows(shop, err));
     CW_TRY(learn(shop, err));
     CW_TRY(cw_fit_expectations(shop, err));
-    if (cw_stopped(shop->input->workers.monitor))
-        return CW_FAIL(err, CW_ERR_CANCELLED, "interrupted");
+    CW_TRY(cw_check_stop(shop->input->workers.monitor, err));
     return cw_library_write(&shop->library, path, err);
 }
 

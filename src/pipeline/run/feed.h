@@ -5,8 +5,8 @@
 #pragma once
 
 #include "core/ring.h"
+#include "core/thread.h"
 #include "drivers/source.h"
-#include "publish/thread.h"
 
 typedef struct cw_feed {
     cw_ring *ring;

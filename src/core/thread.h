@@ -1,4 +1,4 @@
-/* The threads that serve a run. */
+/* Threads that live beside the main one, for as long as a run does. */
 #pragma once
 
 #include "core/error.h"
