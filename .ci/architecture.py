@@ -1,5 +1,5 @@
-"""Checks that includes run only the way the architecture allows, and that no two source files
-define the same global symbol, which a static link would let pass.
+"""Checks that includes run only the way the architecture allows, and that no global symbol or
+type name is defined twice, which a static link and separate modules would let pass.
 
 usage: architecture.py BUILD_FOLDER
 """
@@ -30,6 +30,7 @@ MAY_USE: dict[str, set[str]] = {
     PUBLIC: set(),
 }
 INCLUDE = re.compile(r'\s*#\s*include\s*["<](.+?)[">]')
+TYPE = re.compile(r"\b(?:struct|enum) (cw_\w+) \{")
 
 
 def locate(name: str, source: Path) -> Path | None:
@@ -69,12 +70,23 @@ def doubled_symbols(build: Path) -> Iterator[str]:
             yield f"{symbol} is defined in {' and '.join(sources)}"
 
 
+def doubled_types() -> Iterator[str]:
+    owners = defaultdict(set)
+    for folder in MAY_USE:
+        for source in (ROOT / folder).rglob("*.[ch]"):
+            for name in TYPE.findall(source.read_text()):
+                owners[name].add(str(source.relative_to(ROOT)))
+    for name, sources in owners.items():
+        if len(sources) > 1:
+            yield f"{name} is defined in {' and '.join(sorted(sources))}"
+
+
 def main() -> None:
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    if faults := [*wrong_includes(), *doubled_symbols(Path(sys.argv[1]))]:
+    if faults := [*wrong_includes(), *doubled_symbols(Path(sys.argv[1])), *doubled_types()]:
         sys.exit("\n".join(faults))
-    print("The includes and the global symbols are in order.")
+    print("The includes and the global names are in order.")
 
 
 if __name__ == "__main__":

@@ -6,23 +6,23 @@
 #include <string.h>
 
 /* Clicks that lie in two arrays, as in a block. */
-typedef struct cw_span {
+typedef struct cw_clicks {
     int64_t *time_ps;
     int16_t *channel;
-} cw_span;
+} cw_clicks;
 
-static inline cw_span cw_span_at(cw_span span, size_t first)
+static inline cw_clicks cw_clicks_at(cw_clicks clicks, size_t first)
 {
-    return (cw_span){span.time_ps + first, span.channel + first};
+    return (cw_clicks){clicks.time_ps + first, clicks.channel + first};
 }
 
-static inline cw_span cw_span_of(cw_block *block)
+static inline cw_clicks cw_clicks_of(cw_block *block)
 {
-    return (cw_span){block->time_ps, block->channel};
+    return (cw_clicks){block->time_ps, block->channel};
 }
 
 /* The two may overlap. */
-static inline void cw_span_copy(cw_span to, cw_span from, size_t count)
+static inline void cw_clicks_copy(cw_clicks to, cw_clicks from, size_t count)
 {
     memmove(to.time_ps, from.time_ps, count * sizeof *to.time_ps);
     memmove(to.channel, from.channel, count * sizeof *to.channel);
@@ -33,7 +33,7 @@ static inline bool cw_click_precedes(int64_t a_ps, int a_channel, int64_t b_ps, 
     return a_ps < b_ps + (a_channel < b_channel);
 }
 
-bool cw_span_is_sorted(cw_span span, size_t count);
+bool cw_clicks_is_sorted(cw_clicks clicks, size_t count);
 
 /* Sorts `fresh` clicks, at most a block, in among the `sorted` ones that they follow. */
-void cw_span_sort_in(cw_span span, size_t sorted, size_t fresh, cw_block *scratch);
+void cw_clicks_sort_in(cw_clicks clicks, size_t sorted, size_t fresh, cw_block *scratch);

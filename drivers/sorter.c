@@ -25,7 +25,7 @@ struct cw_sorter {
     int64_t newest_ps, released_ps;
     int newest_channel; /* kept only until holding begins */
 
-    cw_span held; /* sorted from `start` to `end`, and ready up to `ready` */
+    cw_clicks held; /* sorted from `start` to `end`, and ready up to `ready` */
     size_t start, ready, end;
 
     /* Late clicks in a row, whose fate the next ones decide. */
@@ -49,7 +49,7 @@ cw_status cw_sorter_create(const cw_sorter_config *config, cw_sorter **out, cw_e
     s->config = *config;
     s->holding = config->expect_disorder;
     s->newest_ps = s->released_ps = BEFORE_ALL_PS;
-    s->held = (cw_span){malloc(CAPACITY * sizeof(int64_t)), malloc(CAPACITY * sizeof(int16_t))};
+    s->held = (cw_clicks){malloc(CAPACITY * sizeof(int64_t)), malloc(CAPACITY * sizeof(int16_t))};
     if (!s->held.time_ps || !s->held.channel) {
         cw_sorter_destroy(s);
         return CW_NO_MEMORY(err);
@@ -70,7 +70,8 @@ void cw_sorter_destroy(cw_sorter *s)
 /* Sorts in the clicks that were put behind `first`, and moves `ready` on. */
 static void settle(cw_sorter *s, size_t first)
 {
-    cw_span_sort_in(cw_span_at(s->held, s->start), first - s->start, s->end - first, &s->scratch);
+    cw_clicks_sort_in(cw_clicks_at(s->held, s->start), first - s->start, s->end - first,
+                      &s->scratch);
     if (s->end > s->start) {
         s->newest_ps = CW_MAX(s->newest_ps, s->held.time_ps[s->end - 1]);
         s->newest_channel = s->held.channel[s->end - 1];
@@ -123,7 +124,8 @@ static void take_timely(cw_sorter *s)
     s->newest_ps = newest_ps;
     if (count > 0)
         drop_strays(s);
-    cw_span_copy(cw_span_at(s->held, s->end), cw_span_at(cw_span_of(&s->input), s->taken), count);
+    cw_clicks_copy(cw_clicks_at(s->held, s->end), cw_clicks_at(cw_clicks_of(&s->input), s->taken),
+                   count);
     s->taken += count;
     s->end += count;
 }
@@ -151,7 +153,7 @@ static bool calls_for_holding(const cw_sorter *s)
 static void absorb(cw_sorter *s)
 {
     if (s->start >= s->end - s->start) {
-        cw_span_copy(s->held, cw_span_at(s->held, s->start), s->end - s->start);
+        cw_clicks_copy(s->held, cw_clicks_at(s->held, s->start), s->end - s->start);
         s->end -= s->start;
         s->start = s->ready = 0;
     }
@@ -173,7 +175,7 @@ static void cross_gap(cw_sorter *s)
     s->lost_in_break = 0;
     s->breaking = false;
     s->newest_ps = s->released_ps = BEFORE_ALL_PS;
-    cw_span_copy(s->held, (cw_span){s->stray_ps, s->stray_channel}, s->strays);
+    cw_clicks_copy(s->held, (cw_clicks){s->stray_ps, s->stray_channel}, s->strays);
     s->start = s->ready = 0;
     s->end = s->strays;
     s->strays = 0;
@@ -196,7 +198,7 @@ void cw_sorter_pull(cw_sorter *s, cw_block *block)
     block->lost = s->lost;
     s->gap = false;
     s->lost = 0;
-    cw_span_copy(cw_span_of(block), cw_span_at(s->held, s->start), block->count);
+    cw_clicks_copy(cw_clicks_of(block), cw_clicks_at(s->held, s->start), block->count);
     s->start += block->count;
     if (block->count > 0)
         s->released_ps = block->time_ps[block->count - 1];
@@ -205,7 +207,7 @@ void cw_sorter_pull(cw_sorter *s, cw_block *block)
 /* Lets the block through as it is, if nothing is held and nothing is amiss. */
 static bool passes(cw_sorter *s, cw_block *block)
 {
-    if (s->holding || s->strays > 0 || !cw_span_is_sorted(cw_span_of(block), block->count))
+    if (s->holding || s->strays > 0 || !cw_clicks_is_sorted(cw_clicks_of(block), block->count))
         return false;
     if (block->gap)
         s->newest_ps = s->released_ps = BEFORE_ALL_PS;
@@ -224,7 +226,7 @@ void cw_sorter_exchange(cw_sorter *s, cw_block *block)
         return;
     s->input.count = block->count;
     s->taken = 0;
-    cw_span_copy(cw_span_of(&s->input), cw_span_of(block), block->count);
+    cw_clicks_copy(cw_clicks_of(&s->input), cw_clicks_of(block), block->count);
     if (block->gap) {
         s->lost_in_break = block->lost + s->strays;
         s->tally.late += s->strays;

@@ -17,7 +17,7 @@ typedef struct head {
     char magic[8];
     uint64_t version;
     uint64_t sent;
-    cw_place place;
+    cw_bookmark bookmark;
     uint64_t accumulates; /* 1 in that mode */
     uint64_t checksum;    /* of the fields above */
 } head;
@@ -64,7 +64,7 @@ static cw_status restore(cw_loop *loop, const char *bytes, size_t size, cw_error
     loop->report.news = true;
     /* A live source has moved on, whatever its clock says. */
     if (loop->feed->kind != CW_SOURCE_LIVE)
-        loop->resume.earlier = h.place;
+        loop->resume.earlier = h.bookmark;
     return CW_OK;
 }
 
@@ -94,7 +94,7 @@ static cw_status snapshot(void *user, cw_error *err)
     head h = {MAGIC,
               VERSION,
               loop->report.sent,
-              cw_resume_place(&loop->resume, loop->taken),
+              cw_resume_bookmark(&loop->resume, loop->taken),
               accumulates(loop),
               0};
     h.checksum = checksum(&h);

@@ -6,14 +6,14 @@
 
 #define CW_OPENING_CLICKS 16
 
-typedef struct cw_place {
+typedef struct cw_bookmark {
     uint64_t taken; /* clicks of the stream */
     int64_t opening_ps[CW_OPENING_CLICKS];
-} cw_place;
+} cw_bookmark;
 
 /* A zeroed one skips nothing. */
 typedef struct cw_resume {
-    cw_place earlier; /* from the checkpoint; `taken` falls to 0 if this stream is another */
+    cw_bookmark earlier; /* from the checkpoint; `taken` falls to 0 if this stream is another */
     int64_t opening_ps[CW_OPENING_CLICKS];
 } cw_resume;
 
@@ -21,4 +21,4 @@ typedef struct cw_resume {
 size_t cw_resume_note_block(cw_resume *resume, const cw_block *block, uint64_t taken);
 
 /* What a checkpoint should remember after `taken` clicks. */
-cw_place cw_resume_place(const cw_resume *resume, uint64_t taken);
+cw_bookmark cw_resume_bookmark(const cw_resume *resume, uint64_t taken);
