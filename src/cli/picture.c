@@ -167,8 +167,7 @@ void cli_draw_view(const cli_canvas *canvas, const cw_text *text, double quiet_s
         return;
     }
     const char *name;
-    json_object_foreach(parameters, name, parameter)
-    {
+    json_object_foreach (parameters, name, parameter) {
         draw_estimate(canvas->out, name, parameter);
         fputc('\n', canvas->out);
     }
@@ -176,10 +175,12 @@ void cli_draw_view(const cli_canvas *canvas, const cw_text *text, double quiet_s
     /* As many as fit: each unknown's posterior, and then each one's history. */
     const int plots = CW_MIN(rows / LEAST_PLOT_ROWS, 2 * count);
     int drawn = 0;
-    json_object_foreach(parameters, name, parameter) if (drawn++ < plots)
-        draw_posterior(canvas, name, parameter, rows / plots);
-    json_object_foreach(parameters, name, parameter) if (drawn++ < plots)
-        draw_history(canvas, get(view, "history"), name, rows / plots);
+    json_object_foreach (parameters, name, parameter)
+        if (drawn++ < plots)
+            draw_posterior(canvas, name, parameter, rows / plots);
+    json_object_foreach (parameters, name, parameter)
+        if (drawn++ < plots)
+            draw_history(canvas, get(view, "history"), name, rows / plots);
     json_decref(view);
 }
 
@@ -190,8 +191,7 @@ void cli_draw_summary(FILE *out, const cw_text *text)
     const char *name;
     fprintf(out, "%12.0f clicks  %-8s", number(posterior, "clicks"),
             printable(word(posterior, "status")).message);
-    json_object_foreach(get(posterior, "parameters"), name, parameter)
-    {
+    json_object_foreach (get(posterior, "parameters"), name, parameter) {
         fputs("  ", out);
         draw_estimate(out, name, parameter);
     }

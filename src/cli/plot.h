@@ -21,7 +21,6 @@ typedef struct cli_series {
 
 typedef struct cli_panel {
     const char *title, *x_label, *y_label;
-    bool log_x, log_y;
     cli_series series[6]; /* those with a count of 0 are left out */
 } cli_panel;
 

@@ -4,9 +4,10 @@
 
 #include <math.h>
 
-static double scaled(const cli_axis *axis, double value)
+/* Huge values are left out, since their differences would overflow. */
+static double shown(double value)
 {
-    return axis->log ? log10(value) : fabs(value) < 1e300 ? value : NAN;
+    return fabs(value) < 1e300 ? value : NAN;
 }
 
 static void include(cli_axis *axis, double value)
@@ -20,43 +21,36 @@ static void choose_ticks(cli_axis *axis)
     if (axis->low > axis->high)
         axis->low = axis->high = 0;
     if (axis->high - axis->low <= 1e-9 * fabs(axis->high) + 1e-300) {
-        const double margin = axis->high != 0 && !axis->log ? fabs(axis->high) / 10 + 1e-300 : 1;
+        const double margin = axis->high != 0 ? fabs(axis->high) / 10 + 1e-300 : 1;
         axis->low -= margin;
         axis->high += margin;
     }
-    /* Less than two decades might hold no power of ten to label. */
-    if (axis->log && axis->high - axis->low < 2) {
-        axis->low = floor(axis->low);
-        axis->high = ceil(axis->high);
-    }
     const double rough = (axis->high - axis->low) / 6, decade = pow(10, floor(log10(rough)));
-    double step = decade * (rough > 5 * decade   ? 10
-                            : rough > 2 * decade ? 5
-                            : rough > decade     ? 2
-                                                 : 1);
-    if (axis->log)
-        step = fmax(step, 1);
+    const double step = decade * (rough > 5 * decade   ? 10
+                                  : rough > 2 * decade ? 5
+                                  : rough > decade     ? 2
+                                                       : 1);
+
     const double first = ceil(axis->low / step - 1e-9);
     for (axis->ticks = 0; axis->ticks < CLI_MAX_TICKS; axis->ticks++) {
         const double value = (first + (double)axis->ticks) * step;
         if (value > axis->high + 1e-9 * step)
             break;
-        axis->tick[axis->ticks] = axis->log ? pow(10, value) : value;
+        axis->tick[axis->ticks] = value;
     }
 }
 
 void cli_axes_fit(const cli_panel *panel, cli_axis *x, cli_axis *y)
 {
-    *x = (cli_axis){.log = panel->log_x, .low = INFINITY, .high = -INFINITY};
-    *y = (cli_axis){.log = panel->log_y, .low = INFINITY, .high = -INFINITY};
+    *x = *y = (cli_axis){.low = INFINITY, .high = -INFINITY};
     for (const cli_series *s = panel->series; s < panel->series + CW_COUNT(panel->series); s++) {
         for (size_t i = 0; i < s->count; i++) {
-            const double at = scaled(x, s->x[i]), height = scaled(y, s->y[i]);
+            const double at = shown(s->x[i]), height = shown(s->y[i]);
             if (!isfinite(at) || !isfinite(height))
                 continue;
             include(x, at);
             include(y, height);
-            if (s->style == CLI_STEPS && !y->log)
+            if (s->style == CLI_STEPS)
                 include(y, 0);
         }
     }
@@ -68,5 +62,5 @@ void cli_axes_fit(const cli_panel *panel, cli_axis *x, cli_axis *y)
 
 double cli_axis_place(const cli_axis *axis, double value)
 {
-    return (scaled(axis, value) - axis->low) / (axis->high - axis->low);
+    return (shown(value) - axis->low) / (axis->high - axis->low);
 }

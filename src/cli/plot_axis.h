@@ -6,8 +6,7 @@
 #define CLI_MAX_TICKS 12
 
 typedef struct cli_axis {
-    bool log;
-    double low, high; /* on a logarithmic axis, powers of ten */
+    double low, high;
     size_t ticks;
     double tick[CLI_MAX_TICKS]; /* round values */
 } cli_axis;
