@@ -46,3 +46,15 @@ bool cw_experiment_is_limit(const cw_experiment *experiment, const char *name, d
         return value == 0 && is_one_sided(experiment, index);
     return value == p->low || value == p->high || (p->even && value == 0);
 }
+
+cw_status cw_experiment_grid(const cw_experiment *experiment, cw_config *config, cw_grid *grid,
+                             cw_error *err)
+{
+    CW_TRY(cw_grid_from_config(grid, config, experiment->time_unit_s, err));
+    for (cw_axis *axis = grid->axis; axis < grid->axis + grid->axes; axis++) {
+        axis->low_is_limit = cw_experiment_is_limit(experiment, axis->name, axis->values[0]);
+        axis->high_is_limit =
+            cw_experiment_is_limit(experiment, axis->name, axis->values[axis->points - 1]);
+    }
+    return CW_OK;
+}

@@ -1,7 +1,7 @@
 /* The simulated experiment: a quantum system, and the detectors that watch it. */
 #pragma once
 
-#include "core/config.h"
+#include "core/grid.h"
 #include "core/monitor.h"
 
 #define CW_MAX_DETECTORS 8
@@ -26,6 +26,10 @@ size_t cw_experiment_detectors(const cw_experiment *experiment);
 /* Whether `value` is a natural end of the parameter's range, as 0 and 1 are for an efficiency, or
  * a point of symmetry, as 0 is for the atom's detuning. */
 bool cw_experiment_is_limit(const cw_experiment *experiment, const char *name, double value);
+
+/* The grid of [infer], with such limits marked. */
+cw_status cw_experiment_grid(const cw_experiment *experiment, cw_config *config, cw_grid *grid,
+                             cw_error *err);
 
 /* A value, in model units, that overrides the configuration's. */
 typedef struct cw_assignment {

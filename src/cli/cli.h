@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/config.h"
-#include "core/monitor.h"
+#include "core/parallel.h"
 
 typedef struct cli_flag {
     const char *name;  /* "jump-rate" becomes the key jump_rate in [run] */
@@ -30,7 +30,9 @@ typedef struct cli_command {
 } cli_command;
 
 extern const cli_flag cli_set_flags[];       /* --set */
-extern const cli_flag cli_source_flags[];    /* what cw_source_open reads */
+extern const cli_flag cli_thread_flags[];    /* --threads, for cli_workers */
+extern const cli_flag cli_format_flags[];    /* what a file does not say itself */
+extern const cli_flag cli_source_flags[];    /* those, and all else that cw_source_open reads */
 extern const cli_flag cli_estimator_flags[]; /* what cw_estimator_open reads */
 
 /* Sets *wants_help, and parses no further, on --help. */
@@ -40,6 +42,8 @@ void cli_print_help(const cli_command *command);
 
 /* The value of a flag that the command cannot do without. */
 cw_status cli_require(cli_call *call, const char *key, const char **value, cw_error *err);
+
+cw_status cli_workers(cli_call *call, cw_workers *workers, cw_error *err);
 
 /* Loads a configuration file, and lays the call's flags and --set values over it. */
 cw_status cli_load_config(const cli_call *call, const char *path, cw_config *config, cw_error *err);

@@ -18,6 +18,11 @@ const cli_flag cli_set_flags[] = {
     {0},
 };
 
+const cli_flag cli_thread_flags[] = {
+    {"threads", "N", .help = "one for each core by default"},
+    {0},
+};
+
 static const cli_flag help_flag = {"help", NULL, "show this help", .letter = 'h'};
 
 static size_t gather(const cli_command *command, const cli_flag **flags)
@@ -111,6 +116,14 @@ cw_status cli_require(cli_call *call, const char *key, const char **value, cw_er
     char name[64];
     respell(name, sizeof name, key, '_', '-');
     return CW_FAIL(err, CW_ERR_USAGE, "--%s is missing; see this command's --help", name);
+}
+
+cw_status cli_workers(cli_call *call, cw_workers *workers, cw_error *err)
+{
+    int64_t threads = (int64_t)cw_cores();
+    CW_TRY(cw_config_integer(&call->settings, "run", "threads", 1, CW_MAX_THREADS, &threads, err));
+    *workers = (cw_workers){(size_t)threads, call->monitor};
+    return CW_OK;
 }
 
 cw_status cli_load_config(const cli_call *call, const char *path, cw_config *config, cw_error *err)

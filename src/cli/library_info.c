@@ -6,11 +6,6 @@
 #include <jansson.h>
 #include <stdio.h>
 
-bool cli_is_library(const char *path)
-{
-    return cw_library_probe(path);
-}
-
 /* jansson refuses text that is not UTF-8, which a value from the command line may be. */
 static json_t *json_text(const char *text)
 {

@@ -5,5 +5,4 @@
 
 #include <stdbool.h>
 
-bool cli_is_library(const char *path);
 cw_status cli_library_info(const char *path, bool json, cw_error *err);

@@ -2,10 +2,9 @@
 #pragma once
 
 #include "cli/cli.h"
-#include "core/parallel.h"
 #include "pipeline/build.h"
 
-extern const cli_flag cli_making_flags[]; /* --output and --threads */
+extern const cli_flag cli_making_flags[]; /* --output */
 
 cw_status cli_making(cli_call *call, const char **output, cw_workers *workers, cw_error *err);
 

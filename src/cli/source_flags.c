@@ -1,5 +1,5 @@
 /* The flags of every command that reads clicks. */
-#include "cli/source_flags.h"
+#include "cli/cli.h"
 
 /* clang-format off */
 #define FORMAT_FLAGS                                                                               \

@@ -5,10 +5,6 @@
 #include <pthread.h>
 #include <sched.h>
 
-enum {
-    MAX_THREADS = 1024
-};
-
 typedef struct work {
     const cw_monitor *monitor;
     const char *stage;
@@ -54,8 +50,8 @@ cw_status cw_parallel(const cw_workers *workers, const char *stage, size_t count
     work w = {workers->monitor, stage, count, job, user, PTHREAD_MUTEX_INITIALIZER, .err = err};
     if (stage && count > 0)
         cw_progress(w.monitor, stage, 0);
-    pthread_t threads[MAX_THREADS];
-    const size_t wanted = CW_MIN(CW_MIN(workers->threads, count), MAX_THREADS);
+    pthread_t threads[CW_MAX_THREADS];
+    const size_t wanted = CW_MIN(CW_MIN(workers->threads, count), CW_MAX_THREADS);
     size_t started = 0;
     /* A thread that cannot start only makes the work slower. */
     while (started + 1 < wanted && pthread_create(&threads[started], NULL, work_through, &w) == 0)

@@ -6,6 +6,8 @@
 
 #include <stddef.h>
 
+#define CW_MAX_THREADS 1024
+
 typedef cw_status cw_job(void *user, size_t index, cw_error *err);
 
 typedef struct cw_workers {

@@ -26,14 +26,7 @@ cw_status cw_recipe_read(cw_recipe *recipe, cw_config *config, cw_error *err)
 {
     *recipe = (cw_recipe){0};
     CW_TRY(cw_experiment_create(config, &recipe->experiment, err));
-    CW_TRY(cw_grid_from_config(&recipe->grid, config, cw_experiment_time_unit_s(recipe->experiment),
-                               err));
-    for (cw_axis *axis = recipe->grid.axis; axis < recipe->grid.axis + recipe->grid.axes; axis++) {
-        axis->low_is_limit =
-            cw_experiment_is_limit(recipe->experiment, axis->name, axis->values[0]);
-        axis->high_is_limit =
-            cw_experiment_is_limit(recipe->experiment, axis->name, axis->values[axis->points - 1]);
-    }
+    CW_TRY(cw_experiment_grid(recipe->experiment, config, &recipe->grid, err));
     CW_TRY(read_library_section(recipe, config, err));
     CW_TRY(cw_fit_check_size(&recipe->settings, recipe->grid.points, recipe->records, err));
     CW_TRY(cw_prior_embed_tables(&recipe->grid, config, err));

@@ -91,7 +91,7 @@ static cw_status find_files(cw_manifest *manifest, cw_error *err)
     size_t column = 0;
     while (column < table->header.cells && strcasecmp(table->header.cell[column], "file") != 0)
         column++;
-    if (column == table->header.cells || table->rows == 0)
+    if (column == table->header.cells)
         return CW_FAIL(
             err, CW_ERR_FORMAT,
             "%s: a manifest needs a header such as 'file,delta', then a row for each recording",

@@ -40,6 +40,6 @@ const cli_command cli_command_build = {
     .summary = "make a library from the simulator",
     .min_operands = 1,
     .max_operands = 1,
-    .flags = {cli_making_flags, flags, cli_set_flags},
+    .flags = {cli_making_flags, cli_thread_flags, flags, cli_set_flags},
     .run = run,
 };

@@ -1,6 +1,5 @@
 #include "cli/making.h"
 
-#include "cli/source_flags.h"
 #include "pipeline/import.h"
 
 static const cli_flag flags[] = {
@@ -27,6 +26,6 @@ const cli_command cli_command_import = {
     .summary = "make a library from recordings taken at known settings",
     .min_operands = 1,
     .max_operands = 1,
-    .flags = {cli_making_flags, flags, cli_format_flags},
+    .flags = {cli_making_flags, cli_thread_flags, flags, cli_format_flags},
     .run = run,
 };

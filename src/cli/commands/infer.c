@@ -46,9 +46,6 @@ static cw_status vet_rows(const inference *job, cw_error *err)
 {
     const cw_table *table = &job->table;
     const size_t window = job->library->facts.window;
-    if (table->rows == 0)
-        return CW_FAIL(err, CW_ERR_FORMAT, "%s: no waiting times; give a record on each row",
-                       table->path);
     for (size_t row = 0; row < table->rows; row++) {
         double *waits;
         CW_TRY(cw_table_waits(table, row, &waits, err));

@@ -1,7 +1,8 @@
 /* clickwise info: what a recording or a library holds. */
+#include "cli/cli.h"
 #include "cli/library_info.h"
-#include "cli/source_flags.h"
 #include "drivers/survey.h"
+#include "library/library.h"
 
 #include <inttypes.h>
 #include <jansson.h>
@@ -73,7 +74,7 @@ static cw_status run(cli_call *call, cw_error *err)
     const char *path = call->operands[0];
     bool json = false;
     CW_TRY(cw_config_bool(&call->settings, "run", "json", &json, err));
-    if (cli_is_library(path))
+    if (cw_library_probe(path))
         return cli_library_info(path, json, err);
     cw_survey *survey;
     CW_TRY(cw_survey_take(path, &call->settings, call->monitor, &survey, err));

@@ -14,6 +14,6 @@ const cli_command cli_command_merge = {
     .summary = "make a library from the shards of a build",
     .min_operands = 1,
     .max_operands = SIZE_MAX,
-    .flags = {cli_making_flags},
+    .flags = {cli_making_flags, cli_thread_flags},
     .run = run,
 };
