@@ -18,7 +18,7 @@ void cw_estimator_compare_waits(cw_estimator *estimator, cw_wait_comparison *out
     uint32_t counts[CW_MAX_BINS * CW_WAIT_DETECTORS] = {0};
     const uint64_t total = CW_MIN(estimator->pushed, library->facts.window);
     for (uint64_t i = estimator->pushed - total; i < estimator->pushed; i++)
-        counts[cw_sorter_symbol(&estimator->sorter, estimator->recent[i % CW_MAX_WINDOW])]++;
+        counts[cw_binner_symbol(&estimator->binner, estimator->recent[i % CW_MAX_WINDOW])]++;
 
     *out = (cw_wait_comparison){
         .bins = CW_MIN(bins->count, CW_CLAMP(library->facts.window / 5, 16, CW_WAIT_BINS))};

@@ -12,7 +12,7 @@ static cw_status set_up(cw_estimator *estimator, cw_config *settings, cw_error *
     cw_options *options = &estimator->options;
     CW_TRY(cw_options_init(options, library, err));
     CW_TRY(cw_options_read(options, library, settings, err));
-    cw_sorter_init(&estimator->sorter, &library->chain.bins);
+    cw_binner_init(&estimator->binner, &library->chain.bins);
     estimator->method = options->method == CW_LEARNED ? &cw_method_learned : &cw_method_rejection;
     CW_TRY(estimator->method->create(library, options, &estimator->state, err));
     estimator->method->read(estimator->state, &estimator->posterior);

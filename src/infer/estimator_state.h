@@ -17,7 +17,7 @@ struct cw_estimator {
     uint64_t foreign_until; /* a click from an unknown channel taints the counts below this */
     uint64_t pushed;
     cw_wait recent[CW_MAX_WINDOW]; /* a ring of the newest waits, for display */
-    cw_sorter sorter;
+    cw_binner binner;
     cw_wait waits[CW_ESTIMATOR_CHUNK];
     int64_t own_time_ps[CW_ESTIMATOR_CHUNK];
     int16_t own_detector[CW_ESTIMATOR_CHUNK];

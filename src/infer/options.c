@@ -152,7 +152,7 @@ cw_status cw_options_read(cw_options *options, const cw_library *library, cw_con
     CW_TRY(cw_config_choice(settings, "run", "method", cw_method_names, &method, err));
     CW_TRY(cw_config_choice(settings, "run", "mode", cw_mode_names, &mode, err));
     options->method = (cw_method_name)method;
-    options->mode = (cw_mode)mode;
+    options->mode = (cw_run_mode)mode;
     CW_TRY(cw_config_integer(settings, "run", "samples", 1, INT64_MAX, &options->samples, err));
     CW_TRY(cw_config_integer(settings, "run", "seed", 0, INT64_MAX, &options->seed, err));
     CW_TRY(cw_config_integer(settings, "run", "track_step", 1, 1000000, &options->track_step, err));

@@ -10,18 +10,18 @@ typedef enum cw_method_name {
     CW_TOTAL_TIME,
     CW_HISTOGRAM
 } cw_method_name;
-typedef enum cw_mode {
+typedef enum cw_run_mode {
     CW_WINDOW,
     CW_ACCUMULATE,
     CW_TRACK
-} cw_mode;
+} cw_run_mode;
 
 extern const char *const cw_method_names[], *const cw_mode_names[];
 
 /* Negative where the user left it to clickwise. Large: keep it off the stack. */
 typedef struct cw_options {
     cw_method_name method;
-    cw_mode mode;
+    cw_run_mode mode;
     double epsilon; /* in the model's unit of time, or in counts */
     int64_t samples, seed;
     size_t filters;            /* how many of the library's hidden-state filters may be used */

@@ -86,17 +86,17 @@ bool cw_bins_valid(const cw_bins *bins)
     return valid;
 }
 
-void cw_sorter_init(cw_sorter *sorter, const cw_bins *bins)
+void cw_binner_init(cw_binner *binner, const cw_bins *bins)
 {
-    sorter->bins = bins->count;
-    sorter->first_folded = bins->first_folded;
-    sorter->phases_per_ps = bins->first_folded < bins->count ? CW_PHASES / bins->period_ps : 0;
+    binner->bins = bins->count;
+    binner->first_folded = bins->first_folded;
+    binner->phases_per_ps = bins->first_folded < bins->count ? CW_PHASES / bins->period_ps : 0;
     for (unsigned i = bins->count, end = CW_WAIT_CODES; i-- > 0;) {
         if (opens_set(bins, i)) {
-            memset(sorter->bin + bins->first_code[i], (int)i, end - bins->first_code[i]);
+            memset(binner->bin + bins->first_code[i], (int)i, end - bins->first_code[i]);
             end = bins->first_code[i];
         }
     }
     for (size_t symbol = 0; symbol < cw_bins_symbols(bins); symbol++)
-        sorter->class_of[symbol] = (uint16_t)cw_bins_class(bins, symbol);
+        binner->class_of[symbol] = (uint16_t)cw_bins_class(bins, symbol);
 }

@@ -47,25 +47,25 @@ void cw_bins_fold(cw_bins *bins, const double *share, double period_ps, size_t d
 bool cw_bins_valid(const cw_bins *bins);
 
 /* The same bins, spread out for look-up. */
-typedef struct cw_sorter {
+typedef struct cw_binner {
     unsigned bins, first_folded;
     double phases_per_ps;
     uint8_t bin[CW_WAIT_CODES];
     uint16_t class_of[CW_MAX_BINS * CW_WAIT_DETECTORS];
-} cw_sorter;
+} cw_binner;
 
-void cw_sorter_init(cw_sorter *sorter, const cw_bins *bins);
+void cw_binner_init(cw_binner *binner, const cw_bins *bins);
 
 /* For bins that are not folded. */
-static inline unsigned cw_sorter_symbol(const cw_sorter *sorter, cw_wait wait)
+static inline unsigned cw_binner_symbol(const cw_binner *binner, cw_wait wait)
 {
-    return cw_wait_detector(wait) * sorter->bins + sorter->bin[cw_wait_code(wait)];
+    return cw_wait_detector(wait) * binner->bins + binner->bin[cw_wait_code(wait)];
 }
 
-static inline unsigned cw_sorter_folded_symbol(const cw_sorter *sorter, cw_wait wait)
+static inline unsigned cw_binner_folded_symbol(const cw_binner *binner, cw_wait wait)
 {
-    const double turned = cw_wait_ps(wait) * sorter->phases_per_ps;
+    const double turned = cw_wait_ps(wait) * binner->phases_per_ps;
     const unsigned phase = (unsigned)(int64_t)(turned < 0x1p62 ? turned : 0) % CW_PHASES;
-    const unsigned folded = sorter->bin[cw_wait_code(wait)] >= sorter->first_folded;
-    return cw_sorter_symbol(sorter, wait) + folded * phase;
+    const unsigned folded = binner->bin[cw_wait_code(wait)] >= binner->first_folded;
+    return cw_binner_symbol(binner, wait) + folded * phase;
 }

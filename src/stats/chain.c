@@ -33,7 +33,7 @@ struct cw_chain {
     uint16_t *symbol_of; /* [cell] */
     int64_t window_symbols[CW_MAX_BINS * CW_WAIT_DETECTORS];
     uint16_t context_after[CW_MAX_BINS * CW_WAIT_DETECTORS];
-    cw_sorter sorter;
+    cw_binner binner;
 };
 
 cw_status cw_chain_create(const cw_chain_model *model, size_t window, cw_chain **out, cw_error *err)
@@ -63,9 +63,9 @@ cw_status cw_chain_create(const cw_chain_model *model, size_t window, cw_chain *
         cw_chain_destroy(chain);
         return CW_NO_MEMORY(err);
     }
-    cw_sorter_init(&chain->sorter, &model->bins);
+    cw_binner_init(&chain->binner, &model->bins);
     for (size_t s = 0; model->bins.runs > 0 && s < chain->symbols; s++)
-        chain->context_after[s] = (uint16_t)((1 + chain->sorter.class_of[s]) * chain->symbols);
+        chain->context_after[s] = (uint16_t)((1 + chain->binner.class_of[s]) * chain->symbols);
     for (size_t context = 0; context < chain->cells; context += chain->symbols)
         for (size_t s = 0; s < chain->symbols; s++)
             chain->symbol_of[context + s] = (uint16_t)s;
@@ -112,12 +112,12 @@ static void count_only(cw_chain *chain, const cw_wait *waits, size_t count)
     int64_t *restrict total = chain->span[CW_SPAN_TOTAL].counts;
     if (chain->cells == chain->model.bins.count) { /* one detector, and no memory */
         for (size_t i = 0; i < count; i++)
-            total[chain->sorter.bin[cw_wait_code(waits[i])]]++;
+            total[chain->binner.bin[cw_wait_code(waits[i])]]++;
         return;
     }
     unsigned context = chain->context;
     for (size_t i = 0; i < count; i++) {
-        const unsigned symbol = cw_sorter_symbol(&chain->sorter, waits[i]);
+        const unsigned symbol = cw_binner_symbol(&chain->binner, waits[i]);
         total[context + symbol]++;
         context = chain->context_after[symbol];
     }
@@ -133,7 +133,7 @@ void cw_chain_push(cw_chain *chain, const cw_wait *waits, size_t count)
     const size_t start = chain->pushed, mask = chain->mask;
     unsigned context = chain->context;
     for (size_t i = passing; i < count; i++) {
-        const unsigned symbol = cw_sorter_symbol(&chain->sorter, waits[i]);
+        const unsigned symbol = cw_binner_symbol(&chain->binner, waits[i]);
         total[context + symbol]++;
         history[(start + i) & mask] = (uint16_t)(context + symbol);
         context = chain->context_after[symbol];

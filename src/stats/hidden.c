@@ -30,7 +30,7 @@ struct cw_hidden {
     uint32_t *levels;        /* [window + 1][lane], a ring */
     int64_t *exponents;      /* as tile.exponent, without wrapping */
     double *score, *blended; /* [lane] and [point] */
-    cw_sorter sorter;
+    cw_binner binner;
 };
 
 typedef struct step {
@@ -60,7 +60,7 @@ cw_status cw_hidden_create(const cw_hidden_model *model, size_t window, cw_hidde
         cw_hidden_destroy(hidden);
         return CW_NO_MEMORY(err);
     }
-    cw_sorter_init(&hidden->sorter, &model->bins);
+    cw_binner_init(&hidden->binner, &model->bins);
     cw_hidden_reset(hidden);
     *out = hidden;
     return CW_OK;
@@ -166,13 +166,13 @@ void cw_hidden_push(cw_hidden *hidden, const cw_wait *waits, size_t count)
         const size_t chunk = CW_MIN(count - done, CHUNK);
         step steps[CHUNK];
         for (size_t i = 0; i < chunk; i++) {
-            const unsigned symbol = cw_sorter_folded_symbol(&hidden->sorter, waits[done + i]);
+            const unsigned symbol = cw_binner_folded_symbol(&hidden->binner, waits[done + i]);
             /* To spare the cache, levels that will have left the window share one row. */
             if (count - (done + i) <= hidden->window + 1)
                 hidden->newest = hidden->newest == hidden->window ? 0 : hidden->newest + 1;
             steps[i] = (step){
                 cw_hidden_emit_offset(&hidden->model, symbol) / 8,
-                cw_hidden_packed_offset(&hidden->model, hidden->sorter.class_of[symbol]) / 8,
+                cw_hidden_packed_offset(&hidden->model, hidden->binner.class_of[symbol]) / 8,
                 hidden->newest * hidden->tiles * CW_LANES,
             };
         }

@@ -107,10 +107,10 @@ static void lay_out(const pass *w, const cw_training *training, const cw_wait *w
     for (size_t k = 0; k < w->pieces; k++) {
         for (size_t t = 0; t < w->length; t++) {
             const unsigned symbol =
-                cw_sorter_folded_symbol(training->sorter, waits[k * w->length + t]);
+                cw_binner_folded_symbol(training->binner, waits[k * w->length + t]);
             click *c = &w->clicks[t * ABREAST + k];
             c->emit = (uint16_t)(cw_hidden_emit_offset(shape, symbol) / CW_LANES);
-            c->move = (uint16_t)(cw_hidden_move_offset(shape, training->sorter->class_of[symbol]) /
+            c->move = (uint16_t)(cw_hidden_move_offset(shape, training->binner->class_of[symbol]) /
                                  CW_LANES);
         }
     }

@@ -6,7 +6,7 @@
 
 typedef struct cw_training {
     const cw_hidden_model *shape;
-    const cw_sorter *sorter;
+    const cw_binner *binner;
     size_t length;  /* the waits are cut into pieces this long, each from the start distribution */
     bool connected; /* then the start counts are of the states at every click */
 } cw_training;

@@ -31,7 +31,7 @@ static const stage from_parent[] = {{4, 8, 0},    {20, 8, 0.85f}, {32, 4, 0.9f},
 typedef struct fitting {
     const cw_workshop *shop;
     const cw_hidden_model *shape;
-    cw_sorter sorter;
+    cw_binner binner;
     size_t states, parameters;
     float *p, *earlier, *counts; /* [point][parameter] */
     const float *parent;         /* the same with few states, to start from; or NULL */
@@ -67,9 +67,9 @@ static void first_guess(const fitting *f, float *p)
     const cw_bins *bins = &f->shape->bins;
     double share[CW_MAX_BINS] = {0}, below = 0;
     for (unsigned code = 0; code < CW_WAIT_CODES; code++)
-        share[f->sorter.bin[code]] += f->shop->share[code];
+        share[f->binner.bin[code]] += f->shop->share[code];
     for (size_t bin = 0; bin < bins->count; below += share[bin++]) {
-        const size_t set = f->sorter.bin[bins->first_code[bin]];
+        const size_t set = f->binner.bin[bins->first_code[bin]];
         const double own = share[set] / (bin < bins->first_folded ? 1 : CW_PHASES);
         for (size_t d = 0; d < bins->detectors; d++)
             for (size_t s = 0; s < f->states; s++)
@@ -128,7 +128,7 @@ static cw_status expect(void *user, size_t point, cw_error *err)
     const fitting *f = user;
     const cw_workshop *shop = f->shop;
     const bool connected = shop->input->connected;
-    const cw_training training = {f->shape, &f->sorter, connected ? PIECE_WAITS : shop->window,
+    const cw_training training = {f->shape, &f->binner, connected ? PIECE_WAITS : shop->window,
                                   connected};
     const size_t fitted = cw_workshop_fitted(shop, point);
     const size_t parts =
@@ -215,7 +215,7 @@ cw_status cw_fit_hidden(cw_workshop *shop, const cw_smoother *smoother,
                  .parameters = cw_hidden_parameters(shape),
                  .parent = shape->states == CW_MANY_STATES ? *parameters : NULL};
     const size_t size = shop->points * f.parameters;
-    cw_sorter_init(&f.sorter, &shape->bins);
+    cw_binner_init(&f.binner, &shape->bins);
     *parameters = f.p = cw_workshop_keep(shop, size, sizeof *f.p);
     f.waits = cw_workshop_keep(shop, shop->points, sizeof *f.waits);
     float *earlier = f.earlier = calloc(size, sizeof *earlier);

@@ -23,7 +23,7 @@ typedef struct contingency {
 typedef struct evidence {
     double g, freedom, waits;    /* G statistic, its degrees of freedom, and the sample */
     double share[CW_WAIT_CODES]; /* these two are scratch space */
-    cw_sorter sorter;
+    cw_binner binner;
 } evidence;
 
 static void add_table(evidence *sum, const contingency *table)
@@ -53,19 +53,19 @@ static void examine(void *user, const cw_wait *waits, size_t count)
 {
     evidence *sum = user;
     double *share = sum->share;
-    cw_sorter *sorter = &sum->sorter;
+    cw_binner *binner = &sum->binner;
     memset(share, 0, CW_WAIT_CODES * sizeof *share);
     for (size_t i = 0; i < count; i++)
         share[cw_wait_code(waits[i])]++;
     cw_bins bins;
     cw_bins_choose(&bins, share, CW_MAX_BINS, RUNS, 1);
-    cw_sorter_init(sorter, &bins);
+    cw_binner_init(binner, &bins);
 
     contingency by_previous = {{{0}}}, by_trend = {{{0}}};
     double trend = 0;
     unsigned previous = 0;
     for (size_t i = 0; i < count; i++) {
-        const unsigned now = sorter->class_of[sorter->bin[cw_wait_code(waits[i])]];
+        const unsigned now = binner->class_of[binner->bin[cw_wait_code(waits[i])]];
         by_previous.count[previous][now]++;
         by_trend.count[(int)CW_CLAMP(RUNS / 2.0 + 2 * trend, 0, RUNS - 1)][now]++;
         trend += (previous - (RUNS - 1) / 2.0 - trend) / 6;

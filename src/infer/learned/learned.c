@@ -15,7 +15,7 @@ typedef struct learned {
     const cw_library *library;
     const cw_options *options;
     const cw_calibration *calibration;
-    cw_mode mode;
+    cw_run_mode mode;
     cw_curve curve;
     cw_evidence evidence;
     cw_focus *focus;
