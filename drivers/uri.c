@@ -27,6 +27,8 @@ cw_status cw_uri_parse(const char *scheme, const char *text, const char *known, 
         if (key_length == length || !is_listed(known, key))
             return CW_FAIL(err, CW_ERR_USAGE, "%s: cannot use '%.*s'; write KEY=VALUE, with %s",
                            scheme, (int)length, text, known);
+        if (length - key_length > sizeof value)
+            return CW_FAIL(err, CW_ERR_USAGE, "%s: %s is too long; shorten it", scheme, key);
         snprintf(value, sizeof value, "%.*s", (int)(length - key_length - 1),
                  text + key_length + 1);
         CW_TRY(cw_config_put(&address->options, CW_OPTIONS, key, value, scheme, err));

@@ -37,8 +37,12 @@ cw_status cw_hints_read(cw_config *settings, cw_hints *hints, cw_error *err)
     CW_TRY(cw_config_choice(settings, "run", "format", names, &format, err));
     CW_TRY(cw_config_integer(settings, "run", "sync_as", 0, INT16_MAX, &sync_as, err));
     *hints = (cw_hints){.format = format < 0 ? NULL : cw_formats[format], .sync_as = (int)sync_as};
-    snprintf(hints->columns, sizeof hints->columns, "%s",
-             cw_config_string(settings, "run", "columns", ""));
+    const cw_entry *columns = cw_config_find(settings, "run", "columns");
+    if (columns && strlen(columns->value) >= sizeof hints->columns)
+        return CW_ENTRY_FAIL(columns, err,
+                             "over %zu bytes; list only as far as the last column needed",
+                             sizeof hints->columns - 1);
+    snprintf(hints->columns, sizeof hints->columns, "%s", columns ? columns->value : "");
     CW_TRY(read_tick(settings, "unit", &hints->unit_ps, err));
     return read_tick(settings, "period", &hints->period_ps, err);
 }
@@ -89,7 +93,6 @@ bool cw_looks_like_text(const uint8_t *head, size_t size)
     cw_bytes in = {head, head + CW_MIN(size, PROBE_BYTES), .last = true};
     cw_transcoder transcoder = {0};
     bool plain = cw_transcode(&transcoder, &in, text, &length, sizeof text, NULL) == CW_OK;
-
     cw_transcoder_free(&transcoder);
     for (size_t i = 0; i < length; i++)
         plain &= (uint8_t)text[i] >= ' ' || text[i] == '\n' || text[i] == '\t';

@@ -25,7 +25,7 @@ typedef struct cw_hints {
     double unit_ps;          /* 0 if not given */
     double period_ps;        /* of the sync or reference pulses; 0 if not given */
     int sync_as;             /* the channel for events on a T2 sync input, or -1 to drop them */
-    char columns[128];
+    char columns[512];
 } cw_hints;
 
 /* Reads format, unit, period, sync_as and columns from [run]. */

@@ -59,6 +59,13 @@ static cw_status store(const cli_flag *flag, const char *value, cw_config *setti
     return status;
 }
 
+/* getopt_long takes any unique start of a name, which a later release's flag could make ambiguous.
+ */
+static bool is_cut_short(const char *word, const cli_flag *flag)
+{
+    return strncmp(word, "--", 2) == 0 && strcspn(word + 2, "=") != strlen(flag->name);
+}
+
 cw_status cli_parse(const cli_command *command, int argc, char **argv, cli_call *call,
                     bool *wants_help, cw_error *err)
 {
@@ -82,6 +89,9 @@ cw_status cli_parse(const cli_command *command, int argc, char **argv, cli_call 
         if (i == count)
             return CW_FAIL(err, CW_ERR_USAGE, "%s %s; see 'clickwise %s --help'", argv[optind - 1],
                            code == ':' ? "needs a value" : "is not a flag here", command->name);
+        const char *word = argv[optind - 1 - (flags[i]->value && optarg == argv[optind - 1])];
+        if (is_cut_short(word, flags[i]))
+            return CW_FAIL(err, CW_ERR_USAGE, "write %s in full, as --%s", word, flags[i]->name);
         *wants_help = flags[i] == &help_flag;
         if (*wants_help)
             return CW_OK;

@@ -22,7 +22,7 @@ void cw_error_prefix(cw_error *err, const char *format, ...)
     if (!err)
         return;
     const cw_error cause = *err;
-    char context[sizeof err->message];
+    char context[sizeof err->message / 2]; /* a long path must leave room for the cause */
     va_list args;
     va_start(args, format);
     vsnprintf(context, sizeof context, format, args);

@@ -1,5 +1,7 @@
 #include "core/file.h"
 
+#include "core/util.h"
+
 #include <errno.h>
 #include <stdbool.h>
 #include <stdlib.h>
@@ -33,11 +35,20 @@ const char *cw_temporary_folder(void)
     return folder && *folder ? folder : "/tmp";
 }
 
+static cw_status too_large(const char *path, size_t limit, cw_error *err)
+{
+    return CW_FAIL(err, CW_ERR_LIMIT, "%s: over the limit of %zu bytes; is it the right file?",
+                   path, limit);
+}
+
 /* Grows as it goes, since a pipe does not know its size. */
 static cw_status read_all(FILE *file, const char *path, size_t limit, char **bytes, size_t *size,
                           cw_error *err)
 {
-    for (size_t capacity = 1 << 16;; capacity *= 2) {
+    struct stat about;
+    if (fstat(fileno(file), &about) == 0 && S_ISREG(about.st_mode) && (size_t)about.st_size > limit)
+        return too_large(path, limit, err);
+    for (size_t capacity = 1 << 16;; capacity = CW_MIN(2 * capacity, limit + 1)) {
         char *grown = realloc(*bytes, capacity + 1);
         if (!grown)
             return CW_NO_MEMORY(err);
@@ -47,8 +58,7 @@ static cw_status read_all(FILE *file, const char *path, size_t limit, char **byt
         if (ferror(file))
             return CW_FILE_FAIL(err, path, "read");
         if (*size > limit)
-            return CW_FAIL(err, CW_ERR_LIMIT,
-                           "%s: over the limit of %zu bytes; is it the right file?", path, limit);
+            return too_large(path, limit, err);
         if (*size < capacity)
             return CW_OK;
     }

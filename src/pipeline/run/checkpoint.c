@@ -10,7 +10,7 @@
 
 #define MAGIC "CWRESUME"
 #define VERSION 1
-#define LARGEST_FILE ((size_t)1 << 30)
+#define LARGEST_FILE (1 << 24) /* ten times that of the largest grid */
 #define PERIOD_MS 1000
 
 typedef struct head {
