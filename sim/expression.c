@@ -21,7 +21,7 @@ enum {
     MAX_POWER = 32
 };
 
-static const double max_work = 2e8; /* multiplications: about a second */
+static const double max_work = 5e7; /* multiplications: about a second */
 
 typedef struct parser {
     cw_scope *scope;

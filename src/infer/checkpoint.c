@@ -19,9 +19,11 @@ typedef struct header {
     uint64_t library;  /* its checksum */
     uint64_t seq, clicks, lost, waits;
     int64_t newest_ps;
+    uint64_t moved_waits; /* these two as in cw_likelihood */
+    double moved_tilt[CW_MAX_AXES];
 } header;
 
-_Static_assert(sizeof(header) == 72, "checkpoint format version 1");
+_Static_assert(sizeof(header) == 144, "checkpoint format version 1");
 
 static uint64_t checksum(const void *bytes, size_t size)
 {
@@ -52,6 +54,8 @@ void cw_estimator_save(cw_estimator *estimator, void *bytes)
     if (estimator->method == &cw_method_learned) {
         const cw_likelihood learned = cw_learned_evidence(estimator->state);
         start.waits = learned.waits;
+        start.moved_waits = learned.moved_waits;
+        memcpy(start.moved_tilt, learned.moved_tilt, sizeof start.moved_tilt);
         memcpy((char *)bytes + sizeof start, learned.log, size - sizeof start);
     }
     memcpy(bytes, &start, sizeof start);
@@ -73,7 +77,7 @@ static cw_status vet(const cw_estimator *estimator, const header *start, const v
         return CW_FAIL(err, CW_ERR_VERSION, "a checkpoint from a later release; upgrade clickwise");
     if (size != sizeof *start + start->points * sizeof(double) ||
         start->checksum != checksum(bytes, size) || start->waits > start->clicks ||
-        start->clicks > INT64_MAX)
+        start->moved_waits > start->waits || start->clicks > INT64_MAX)
         return damaged(err);
     if (start->library != estimator->library->checksum ||
         size != cw_estimator_checkpoint_size(estimator))
@@ -96,10 +100,15 @@ cw_status cw_estimator_restore(cw_estimator *estimator, const void *bytes, size_
     bool sound = true;
     for (size_t p = 0; p < start.points; p++)
         sound = sound && fabs(log[p]) < 1e60;
+    cw_likelihood past = {log, start.waits, .moved_waits = start.moved_waits};
+    for (size_t a = 0; a < CW_MAX_AXES; a++) {
+        past.moved_tilt[a] = start.moved_tilt[a];
+        sound = sound && fabs(past.moved_tilt[a]) < 1e60;
+    }
     if (sound) {
         cw_estimator_reset(estimator);
         if (estimator->method == &cw_method_learned)
-            cw_learned_assume(estimator->state, (cw_likelihood){log, .waits = start.waits});
+            cw_learned_assume(estimator->state, past);
         estimator->seq = start.seq;
         estimator->clicks = start.clicks;
         estimator->lost = start.lost;

@@ -12,7 +12,7 @@ typedef struct cw_file_header {
     uint32_t version;
     uint32_t sections;
     uint64_t size;
-    uint64_t checksum; /* XXH3 of all that follows the header */
+    uint64_t checksum; /* XXH3 of all that follows the header, seeded with `sections` */
 } cw_file_header;
 
 typedef struct cw_file_section {

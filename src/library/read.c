@@ -93,7 +93,7 @@ cw_status cw_library_view(cw_library *library, const void *bytes, size_t size, c
     memcpy(&start, bytes, size < sizeof start ? size : sizeof start);
     CW_TRY(check_header(&start, size, err));
     const cw_file_header *header = bytes;
-    library->checksum = XXH3_64bits(header + 1, size - sizeof *header);
+    library->checksum = XXH3_64bits_withSeed(header + 1, size - sizeof *header, header->sections);
     if (library->checksum != header->checksum)
         return DAMAGED(err, "checksum");
     CW_TRY(read_description(header, library, err));

@@ -95,7 +95,7 @@ cw_status cw_library_write(const cw_library *library, const char *path, cw_error
     cw_status status = file && hash ? cw_draft_open(&draft, path, err) : CW_NO_MEMORY(err);
     if (status == CW_OK) {
         lay_out(file, library);
-        XXH3_64bits_reset(hash);
+        XXH3_64bits_reset_withSeed(hash, file->header.sections);
         emit_body(file, to_hash, hash);
         file->header.checksum = XXH3_64bits_digest(hash);
         to_file(draft.file, &file->header, sizeof file->header);

@@ -26,11 +26,13 @@ static inline void exercise(cw_estimator *estimator)
 }
 
 /* Fuzzers run from the project's root. */
-static inline const cw_library *stored_library(void)
+static inline const cw_library *stored_library(bool with_every_filter)
 {
-    static cw_library *library;
-    if (!library &&
-        cw_library_open("tests/data/libraries/version-1.cwlib", &library, NULL) != CW_OK)
+    static const char *const paths[] = {"tests/data/libraries/version-1.cwlib",
+                                        "tests/data/libraries/version-1-filters.cwlib"};
+    static cw_library *libraries[2];
+    cw_library **library = &libraries[with_every_filter];
+    if (!*library && cw_library_open(paths[with_every_filter], library, NULL) != CW_OK)
         abort();
-    return library;
+    return *library;
 }

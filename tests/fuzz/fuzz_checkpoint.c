@@ -14,7 +14,7 @@ enum {
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    const cw_library *library = stored_library();
+    const cw_library *library = stored_library(false);
     const char *settings[] = {size % 2 ? "mode=track" : "mode=accumulate", NULL};
     size -= size % 2;
     cw_estimator *estimator;

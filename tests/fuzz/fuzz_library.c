@@ -1,5 +1,6 @@
 /* The input is a list of edits to a stored library, six bytes each: a section, an offset within it
- * and a value. The checksum is then mended, so that the checks behind it are reached. */
+ * and a value. The checksum is then mended, so that the checks behind it are reached.
+ * An input of odd size edits the library that has every filter. */
 #include "exercise.h"
 #include "fuzz.h"
 
@@ -25,7 +26,7 @@ static void use(const cw_library *library)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    const cw_library *stored = stored_library();
+    const cw_library *stored = stored_library(size % 2);
     const cw_file_header *header = stored->map;
     const cw_file_section *sections = (const cw_file_section *)(header + 1);
     uint8_t *bytes = malloc(stored->size);
@@ -37,11 +38,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         const cw_file_section part = index < header->sections
                                          ? sections[index]
                                          : (cw_file_section){.size = sections[0].offset};
+        if (part.size == 0)
+            continue;
         const size_t at = part.offset + (edit[1] | edit[2] << 8 | edit[3] << 16) % part.size;
         memcpy(bytes + at, edit + 4, at + 2 <= stored->size ? 2 : 1);
     }
-    ((cw_file_header *)bytes)->checksum =
-        XXH3_64bits(bytes + sizeof *header, stored->size - sizeof *header);
+    cw_file_header *edited = (cw_file_header *)bytes;
+    edited->checksum =
+        XXH3_64bits_withSeed(edited + 1, stored->size - sizeof *edited, edited->sections);
     cw_library library = {.map = NULL};
     if (cw_library_view(&library, bytes, stored->size, NULL) == CW_OK)
         use(&library);

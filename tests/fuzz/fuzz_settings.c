@@ -16,7 +16,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             names_a_file |= c[strcspn(c, ":;)")] != ':';
     }
     cw_estimator *estimator = NULL;
-    if (!names_a_file && cw_estimator_create(stored_library(), settings, &estimator, NULL) == CW_OK)
+    if (!names_a_file &&
+        cw_estimator_create(stored_library(false), settings, &estimator, NULL) == CW_OK)
         exercise(estimator);
     cw_estimator_destroy(estimator);
     free(text);

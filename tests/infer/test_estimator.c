@@ -130,6 +130,23 @@ TEST(a_shift_moves_the_posterior_and_later_clicks_agree)
     }
 }
 
+/* Only rounding may differ, since the sums are then made in another order. */
+TEST(a_checkpoint_keeps_what_was_learned_before_a_shift)
+{
+    const char *const settings[] = {"mode=accumulate", NULL};
+    cw_estimator *saved = estimator_with(settings), *restored = estimator_with(settings);
+    cw_estimator_push(saved, time_ps, NULL, CLICKS);
+    assert_ok(cw_estimator_shift(saved, NULL, 1.4, NULL));
+    uint8_t bytes[1024];
+    const size_t size = cw_estimator_checkpoint_size(saved);
+    assert_true(size <= sizeof bytes);
+    cw_estimator_save(saved, bytes);
+    assert_ok(cw_estimator_restore(restored, bytes, size, NULL));
+    assert_near(rate_of(restored)->mean, rate_of(saved)->mean, 1e-9);
+    cw_estimator_destroy(saved);
+    cw_estimator_destroy(restored);
+}
+
 TEST(real_time_calls_do_not_allocate)
 {
     for (size_t way = 0; way < CW_COUNT(ways); way++) {
@@ -205,6 +222,7 @@ int main(void)
         cmocka_unit_test(neither_batches_nor_reads_change_a_posterior),
         cmocka_unit_test(no_wait_spans_a_gap_or_a_step_backwards),
         cmocka_unit_test(a_shift_moves_the_posterior_and_later_clicks_agree),
+        cmocka_unit_test(a_checkpoint_keeps_what_was_learned_before_a_shift),
         cmocka_unit_test(real_time_calls_do_not_allocate),
         cmocka_unit_test(wild_clicks_give_a_sound_posterior_that_is_never_ok),
         cmocka_unit_test(a_wrong_setting_is_named),
