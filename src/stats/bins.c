@@ -43,10 +43,9 @@ void cw_bins_fold(cw_bins *bins, const double *share, double period_ps, size_t d
     enum {
         FINE_PERIODS = 3,
         FINE_BINS = 48,
-        FINE_RUNS = 16,
-        WIDE_BINS = 14,
-        WIDE_RUNS = 6,
-        PHASE_RUNS = 4
+        FINE_RUNS = 24,
+        WIDE_BINS = 18,
+        WIDE_RUNS = 3
     };
     const unsigned cut = cw_wait_code(cw_wait_pack((float)(FINE_PERIODS * period_ps), 0));
     cw_bins wide;
@@ -59,11 +58,10 @@ void cw_bins_fold(cw_bins *bins, const double *share, double period_ps, size_t d
             continue;
         for (size_t phase = 0; phase < CW_PHASES; phase++) {
             bins->first_code[bins->count] = (uint16_t)code;
-            bins->run[bins->count++] =
-                (uint8_t)(bins->runs + wide.run[i] * PHASE_RUNS + phase * PHASE_RUNS / CW_PHASES);
+            bins->run[bins->count++] = (uint8_t)(bins->runs + wide.run[i] * CW_PHASES + phase);
         }
     }
-    bins->runs += wide.runs * PHASE_RUNS;
+    bins->runs += wide.runs * CW_PHASES;
     bins->period_ps = period_ps;
     bins->detectors = (uint32_t)detectors;
 }

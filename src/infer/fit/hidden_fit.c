@@ -25,8 +25,8 @@ typedef struct stage {
 
 static const stage from_scratch[] = {{10, 16, 0},  {60, 16, 0.8f}, {30, 4, 0.9f},
                                      {4, 1, 0.7f}, {2, 1, 0},      {0}};
-static const stage from_parent[] = {{4, 8, 0},    {20, 8, 0.85f}, {32, 4, 0.9f},
-                                    {4, 1, 0.7f}, {2, 1, 0},      {0}};
+static const stage from_parent[] = {{8, 8, 0},    {40, 8, 0.85f}, {64, 4, 0.9f},
+                                    {6, 1, 0.7f}, {2, 1, 0},      {0}};
 
 typedef struct fitting {
     const cw_workshop *shop;
@@ -169,7 +169,7 @@ CW_VECTORISED static cw_status maximise(void *user, size_t point, cw_error *err)
 static cw_counts counts_of(const fitting *f)
 {
     const cw_bins *bins = &f->shape->bins;
-    const double noise = 2.4 / (double)f->states;
+    const double noise = 3 / (double)f->states;
     cw_counts counts = {f->counts, f->parameters, f->waits, .expected = true};
     for (size_t d = 0; d < bins->detectors; d++) {
         counts.tensor[counts.tensors++] =
