@@ -9,8 +9,9 @@ import numpy as np
 from common import BUILD, PROGRAM, REFERENCE, library, output
 
 GRIDS = {"atom": np.linspace(0, 10, 101), "nonlinear": np.linspace(-10, 0, 101)}
+WINDOWS = 10000  # for each share of misfits
 STUDIES = [("atom", 1000, [1, 100, 5000]), ("nonlinear", 1000, [1, 100]),
-           ("nonlinear", 150, [5000])]
+           ("nonlinear", 300, [5000])]
 METHODS: dict[str, list[str] | None] = {
     "the paper's total time": ["--method", "total-time"],
     "the paper's histogram": ["--method", "histogram"],
@@ -39,15 +40,33 @@ def cells(scratch: Path, system: str, flags: list[str] | None) -> str:
 
 def misfits(scratch: Path, source: str) -> str:
     lines = output(PROGRAM, "run", "--library", library(scratch, "atom"), "--speed", "max",
-                   "--source", f"sim:{REFERENCE}/{source}&clicks=200200").splitlines()[1:]
-    return f"{np.mean([json.loads(line)['status'] == 'misfit' for line in lines]):.1%}"
+                   "--source", f"sim:{REFERENCE}/{source}&clicks={200 * (WINDOWS + 1)}")
+    flagged = [json.loads(line)["status"] == "misfit" for line in lines.splitlines()[1:]]
+    return f"{np.mean(flagged):.1%}"
+
+
+def best_possible(delta: float) -> str:
+    """The laser windows that the exact likelihood ratio flags, told the detuning, at 3% of false
+    alarms. By Neyman and Pearson's lemma no test does better."""
+    mean = (9 + 4 * delta ** 2) / 4
+    time = np.arange(0.002, 30 * mean, 0.004)
+    energies, modes = np.linalg.eig([[0, 1], [1, -delta - 0.5j]])
+    excited = modes[1] * np.linalg.solve(modes, [1, 0])
+    atom = abs(np.exp(-1j * np.outer(time, energies)) @ excited) ** 2
+    laser = np.exp(-time / mean) / mean
+    random = np.random.default_rng(1)
+    own, lasers = (random.choice(np.log(laser / atom), (WINDOWS, 200), p=light / light.sum())
+                   .sum(axis=1) for light in (atom, laser))
+    return f"{np.mean(lasers > np.quantile(own, 0.97)):.1%}"
 
 
 def print_misfits(scratch: Path) -> None:
-    print("\n| detuning | laser light of that rate | the atom's own light |\n| --- | --- | --- |")
+    print("\n| detuning | the atom's own light | laser light of that rate | the best possible |"
+          "\n| --- | --- | --- | --- |")
     for delta in 0.05, 1.33, 3.05, 4.05, 5.05, 7.05, 9.05:
-        print(f"| {delta} | {misfits(scratch, f'laser.ini?rate={4e6 / (9 + 4 * delta ** 2)}')} "
-              f"| {misfits(scratch, f'atom.ini?delta={delta}')} |")
+        laser = f"laser.ini?rate={4e6 / (9 + 4 * delta ** 2)}"
+        print(f"| {delta} | {misfits(scratch, f'atom.ini?delta={delta}')} "
+              f"| {misfits(scratch, laser)} | {best_possible(delta)} |")
 
 
 def print_tables(scratch: Path) -> None:

@@ -45,11 +45,14 @@ def microseconds(answer: Callable[[np.ndarray], object], queries: np.ndarray) ->
 
 
 def threshold(lib: Path, stream: Path, method: str, guess: float, power: float) -> str:
-    """The epsilon that accepts ACCEPTED rows on average, which grow as epsilon^power."""
-    for _ in range(5):
-        accepted = ours(lib, stream, WINDOW, f"method={method}", f"epsilon={guess}")[2]
+    """The epsilon that accepts closest to ACCEPTED rows on average. They grow as epsilon^power,
+    but in steps where distances are roots of whole numbers."""
+    tried = {}
+    for _ in range(8):
+        accepted = tried[guess] = ours(lib, stream, WINDOW, f"method={method}",
+                                       f"epsilon={guess}")[2]
         guess *= (ACCEPTED / max(accepted, 1)) ** (1 / power)
-    return f"epsilon={guess}"
+    return f"epsilon={min(tried, key=lambda epsilon: abs(tried[epsilon] - ACCEPTED))}"
 
 
 def compared(work: str, timed: list[float], name: str, theirs: float, target: int = 0) -> Row:
@@ -102,7 +105,7 @@ def papers_methods(scratch: Path) -> Iterator[Row]:
 
     rows = np.concatenate(histograms)
     tree, squares = cKDTree(rows), (rows ** 2).sum(axis=1)
-    epsilon = threshold(lib, stream, "histogram", 6, 5)
+    epsilon = threshold(lib, stream, "histogram", 6, 8)
     radius = float(epsilon.split("=")[1])
     some = histograms_of(queries[:200], limit_ps)
     name, theirs = min({
@@ -133,12 +136,16 @@ def exact_seconds(scratch: Path) -> float:
 
 def learned_method(scratch: Path) -> Iterator[Row]:
     atom = library(scratch, "atom")
-    stream = save_stream(scratch / "atom", waits_of(scratch, "atom", 1.33, 10**6, 2))
+    waits = waits_of(scratch, "atom", 1.33, 10**6, 2)
+    stream = save_stream(scratch / "atom", waits)
+    short = save_stream(scratch / "short", waits[:10**5])
     for mode in "window", "accumulate", "track":
-        each = ours(atom, stream, WINDOW, f"mode={mode}")[1]
+        each = ours(atom, short, 1, f"mode={mode}")[0]
+        batched = ours(atom, stream, WINDOW, f"mode={mode}")[1]
         rate = 10**5 / ours(atom, stream, 10**5, f"mode={mode}")[0]
         yield Row(f"a learned atom posterior, mode {mode}",
-                  f"{each:.2g} us; {rate:.3g} million clicks/s")
+                  f"{each:.1f} us after one click, {batched:.1f} after {WINDOW}; "
+                  f"{rate:.3g} million clicks/s")
 
     nonlinear, exact = library(scratch, "nonlinear"), exact_seconds(scratch)
     stream = save_stream(scratch / "nonlinear", waits_of(scratch, "nonlinear", -5.657, 10**5, 2))

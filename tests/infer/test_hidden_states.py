@@ -1,7 +1,9 @@
 """Light with memory."""
+import re
+
 import pytest
 
-from harness import REFERENCE, ROOT, messages
+from harness import REFERENCE, ROOT, clickwise, messages
 from learning import build, coverage, hidden_states
 from posteriors import fidelities
 
@@ -13,6 +15,8 @@ def test_the_non_linear_system_is_near_exact_and_honest(tmp_path):
     best, plain, papers = (fidelities(messages(*infer, *flags), "nonlinear").mean() for flags in (
         [], ["--hidden-states", "off"], ["--method", "histogram"]))
     assert hidden_states(library) > 0
+    anchors = re.findall(r"at (\d+) anchors", clickwise("info", library).stdout)
+    assert anchors and all(int(count) <= 48 for count in anchors)
     assert best >= 0.95 and best > plain > papers
     # 202 truths leave a binomial sd of 2.1%. bench/accuracy_table.py runs longer.
     assert all(0.85 <= covered <= 0.95 for covered in coverage(library, 202, 1, 100))

@@ -5,7 +5,7 @@ from harness import REFERENCE
 from learning import build, share, watch
 
 
-@pytest.mark.parametrize("delta", [0.3, 1.33, 3])
+@pytest.mark.parametrize("delta", [0.3, 1.33, 3, 4.3])
 def test_laser_light_of_the_atoms_rate_is_a_misfit(atom_library, delta):
     rate_hz = 4e6 / (9 + 4 * delta ** 2)
     posteriors = watch(atom_library, f"rate={rate_hz}&clicks=40000", config=REFERENCE / "laser.ini")

@@ -20,6 +20,16 @@ def test_a_version_1_library_serves_every_method(way):
     assert sum(means) / len(means) == pytest.approx(1.33, abs=0.1)
 
 
+# Six of QuTiP's records are at -2.828, and their exact posteriors have widths of 0.14 to 0.32.
+@pytest.mark.parametrize("states", ["16", "8", "off"])
+def test_a_version_1_library_with_folded_bins_and_anchors_serves_each_filter(states):
+    posteriors = messages("infer", "--library", STORED / "version-1-filters.cwlib",
+                          "--hidden-states", states, "--waits", REFERENCE / "nonlinear.waits.csv")
+    means = [posterior["parameters"]["delta"]["mean"] for posterior in posteriors[:6]]
+    assert sum(means) / 6 == pytest.approx(-2.828, abs=0.2)
+    assert all(posterior["parameters"]["delta"]["sd"] < 0.5 for posterior in posteriors[:6])
+
+
 def test_a_version_1_shard_merges(tmp_path):
     clickwise("merge", STORED / "version-1.shard", "-o", tmp_path / "merged")
     last = messages("run", "--library", tmp_path / "merged", "--mode", "accumulate", *STREAM)[-1]
