@@ -165,11 +165,12 @@ CW_VECTORISED static cw_status maximise(void *user, size_t point, cw_error *err)
     return CW_OK;
 }
 
-/* Each detector has a table of emissions and one of moves. More states share the noise out. */
+/* Each detector has a table of emissions and one of moves. More states share the noise out. A
+ * small grid has few neighbours to smooth a weak component with, and does better without it. */
 static cw_counts counts_of(const fitting *f)
 {
     const cw_bins *bins = &f->shape->bins;
-    const double noise = 3 / (double)f->states;
+    const double noise = (f->shop->points < 32 ? 4.5 : 3) / (double)f->states;
     cw_counts counts = {f->counts, f->parameters, f->waits, .expected = true};
     for (size_t d = 0; d < bins->detectors; d++) {
         counts.tensor[counts.tensors++] =
