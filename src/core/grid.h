@@ -4,7 +4,7 @@
 
 #include "core/config.h"
 
-#define CW_MAX_AXES 8
+#define CW_MAX_AXES 4 /* with more, no finer grid that fits in memory would resolve a posterior */
 #define CW_MAX_AXIS_POINTS 2001
 #define CW_MAX_POINTS 200000
 #define CW_NAME_SIZE 48

@@ -23,7 +23,7 @@ typedef struct header {
     double moved_tilt[CW_MAX_AXES];
 } header;
 
-_Static_assert(sizeof(header) == 144, "checkpoint format version 1");
+_Static_assert(sizeof(header) == 112, "checkpoint format version 1");
 
 static uint64_t checksum(const void *bytes, size_t size)
 {

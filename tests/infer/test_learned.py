@@ -126,6 +126,22 @@ def test_three_unknowns_on_a_coarse_grid_stay_honest(tmp_path):
 
 
 @pytest.mark.heavy
+def test_tracking_three_unknowns_does_not_cling_to_a_grid_point(tmp_path):
+    library = build(tmp_path / "library", "infer.delta=0:3:16", "infer.rabi=1:3:11",
+                    "infer.efficiency=0.4:1:9", "library.records=200")
+    covered = []
+    for seed, values in enumerate(np.random.default_rng(0).uniform(
+            (0.3, 1.2, 0.46), (2.7, 2.8, 0.94), (60, 3))):
+        truth = dict(zip(("delta", "rabi", "efficiency"), values))
+        query = "&".join(f"{name}={value}" for name, value in truth.items())
+        last = watch(library, f"{query}&clicks=20000&seed={seed}", "--mode", "track",
+                     "--batch", 0)[-1]["parameters"]
+        covered.append([last[name]["low"] <= truth[name] <= last[name]["high"] for name in truth])
+    # 60 truths leave a binomial sd of 3.9%.
+    assert np.mean(covered, axis=0).min() >= 0.8
+
+
+@pytest.mark.heavy
 def test_a_grid_far_too_coarse_widens_the_intervals(tmp_path):
     library = build(tmp_path / "library", "infer.delta=0:10:11")
     # 150 truths leave a binomial sd of 2.4%.

@@ -19,6 +19,12 @@ def test_the_atoms_own_light_seldom_is(atom_library, delta, mode):
     assert share(posteriors[1:], "ok") >= 0.97
 
 
+def test_nor_is_it_to_a_library_with_few_records_at_each_point(tmp_path):
+    library = build(tmp_path / "library", "infer.delta=0:10:1001", "library.records=20")
+    posteriors = watch(library, "delta=1.33&clicks=40000", "--mode", "accumulate")
+    assert share(posteriors[1:], "ok") >= 0.97
+
+
 def test_a_value_beyond_the_range_is_an_edge(atom_library):
     assert share(watch(atom_library, "delta=11.5&clicks=10000")[1:], "edge") > 0.9
 

@@ -53,8 +53,7 @@ def numbered(form, count, between="\n"):
 GRIDS = {
     "2001": ["infer.delta=0:1:2002"],
     "200000 points": ["infer.delta=0:1:2001", "infer.rabi=1:2:2001", "infer.gamma=1:2:2001"],
-    "8 unknowns": [f"infer.{name}=0.1:0.2:2" for name in (
-        "rabi", "gamma", "efficiency", "dark_rate", "dead_time", "jitter", "afterpulse", "tick")],
+    "4 unknowns": [f"infer.{name}=0.1:0.2:2" for name in ("rabi", "gamma", "efficiency", "tick")],
     "16384": ["library.window=16385"],
     "waits at one grid point": ["library.records=500001"],
     "records in all": ["library.window=2", "library.records=1000000"],

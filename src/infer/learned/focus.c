@@ -10,13 +10,13 @@
 
 enum {
     MAX_ROUNDS = 10,
-    MAX_ISLANDS = 81 /* CW_MAX_SPANS to the power CW_MAX_FOCUS_AXES */
+    MAX_ISLANDS = 81 /* CW_MAX_SPANS to the power CW_MAX_AXES */
 };
 
 /* Points on each axis of the fine grid, by the number of axes. Unknowns that nearly stand in for
  * each other leave a thin slanting ridge, which needs the dense grid. */
-static const size_t usual_points[CW_MAX_FOCUS_AXES + 1] = {0, 48, 48, 27, 13};
-static const size_t dense_points[CW_MAX_FOCUS_AXES + 1] = {0, 48, 300, 63, 22};
+static const size_t usual_points[CW_MAX_AXES + 1] = {0, 48, 48, 27, 13};
+static const size_t dense_points[CW_MAX_AXES + 1] = {0, 48, 300, 63, 22};
 
 /* A grid resolves a Gaussian whose standard deviation is 0.6 steps or more. A slanting ridge passes
  * its points at every distance, and may be half as wide. */
@@ -28,7 +28,7 @@ struct cw_focus {
     const cw_calibration *calibration;
     const cw_curve *curve;
     const cw_prior *prior;
-    bool can_refine, flat_prior;
+    bool flat_prior;
     cw_summary *coarse_summary, *fine_summary;
     cw_lattice lattice;
     size_t fine_points;            /* on each of its axes */
@@ -57,14 +57,11 @@ void cw_focus_prior_changed(cw_focus *focus)
 static cw_status allocate(cw_focus *focus, cw_error *err)
 {
     const cw_grid *grid = &focus->library->grid;
-    focus->can_refine = grid->axes <= CW_MAX_FOCUS_AXES;
-    if (focus->can_refine) {
-        size_t points[CW_MAX_AXES];
-        for (size_t a = 0; a < CW_MAX_AXES; a++)
-            points[a] = dense_points[grid->axes];
-        CW_TRY(cw_lattice_init(&focus->lattice, focus->curve, points, err));
-        CW_TRY(cw_summary_create(&focus->lattice.grid, &focus->fine_summary, err));
-    }
+    size_t points[CW_MAX_AXES];
+    for (size_t a = 0; a < CW_MAX_AXES; a++)
+        points[a] = dense_points[grid->axes];
+    CW_TRY(cw_lattice_init(&focus->lattice, focus->curve, points, err));
+    CW_TRY(cw_summary_create(&focus->lattice.grid, &focus->fine_summary, err));
     const size_t either = CW_MAX(grid->points, focus->lattice.grid.points);
     focus->log_prior = calloc(2 * (grid->points + either) + 1, sizeof(double));
     if (!focus->log_prior)
@@ -333,7 +330,7 @@ cw_place cw_focus_posterior(cw_focus *focus, cw_likelihood likelihood, cw_poster
     const size_t top =
         focus->flat_prior ? best.nearest : cw_index_of_largest(log_posterior, grid->points);
 
-    if (focus->can_refine && sharpness(grid, log_posterior, top) > RESOLVED_BEND) {
+    if (sharpness(grid, log_posterior, top) > RESOLVED_BEND) {
         best = refine(focus, likelihood, top, &doubt);
         cw_summary_fill_log(focus->fine_summary, &focus->lattice.grid, log_posterior, out);
     } else {

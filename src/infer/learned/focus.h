@@ -7,9 +7,6 @@
 #include "infer/learned/doubt.h"
 #include "infer/learned/evidence.h"
 
-/* With more unknowns than this the posterior stays on the library's grid. */
-#define CW_MAX_FOCUS_AXES 4
-
 typedef struct cw_focus cw_focus;
 
 /* Borrows its arguments. */

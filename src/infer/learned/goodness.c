@@ -122,12 +122,22 @@ bool cw_window_misfits(const cw_library *library, const cw_place *place, cw_good
            goodness.rival + goodness.rate_gain > rival + (leniency * leniency - 1) * limits->rival;
 }
 
+/* The fit adds a quarter of a count to every symbol, so a small library overstates the rare ones.
+ * This is the distance per wait if all of that lands in the rarest group. */
+static double padding_per_wait(const cw_library *library, size_t point)
+{
+    const double rarest = 0.005, waits = (double)library->records[point] * library->facts.window;
+    const double padding = (double)cw_bins_symbols(&library->facts.chain_bins) / (4 * waits);
+    const double apart = sqrt(rarest + padding) - sqrt(rarest);
+    return 4 * apart * apart;
+}
+
 bool cw_run_misfits(const cw_library *library, const cw_place *place, const cw_doubt *doubt,
                     cw_goodness goodness, double waits)
 {
     /* Sparse groups keep a window's distance below a long run's, which has about one for each. */
     const double typical = library->expectation[place->nearest].typical_distance;
     const double noise = fmax(typical, CW_FIT_GROUPS) * library->limits->distance;
-    return goodness.distance * typical >
-           noise / cw_doubt_weight(doubt, waits) + TOLERATED_PER_WAIT * waits;
+    const double per_wait = TOLERATED_PER_WAIT + padding_per_wait(library, place->nearest);
+    return goodness.distance * typical > noise / cw_doubt_weight(doubt, waits) + per_wait * waits;
 }

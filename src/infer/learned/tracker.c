@@ -18,6 +18,9 @@ static const double pace_memory[PACES] = {64, 8, 2, 0.5};
 /* Windows between jumps where the user states no rate, and between changes of pace. */
 static const double QUIET_WINDOWS = 50;
 
+/* A belief narrower than this would cling to the nearest point of the lattice, sure and wrong. */
+static const double NARROWEST_CELLS = 0.5;
+
 /* The least probability, likelihood factor and blur. Their products stay clear of subnormal
  * numbers, which are slow, and far below what the rarest jump brings back. */
 static const double LEAST_BELIEF = 1e-21, LEAST_FACTOR = 1e-15, LEAST_BLUR = 1e-7;
@@ -38,6 +41,7 @@ struct cw_tracker {
     double *factor, *mass;   /* the likelihood of the waits since, and that times `next` */
     double *scored, *gained; /* the scorer's total at the last step, and its growth since */
     size_t near;             /* the library's point nearest to the estimate at the last step */
+    double floor;            /* there, as in cw_doubt */
     uint64_t used;
     size_t pending;
     double pending_ps;
@@ -148,21 +152,25 @@ CW_VECTORISED static void blur(by_pace *line, size_t count, ptrdiff_t stride, by
 }
 
 /* The variance gained over the pending waits. A filter that gains information I per wait, under
- * a variance of q per wait, remembers 1 / sqrt(q I) waits. */
-static double drift_variance(const cw_tracker *tracker, size_t axis, size_t pace)
+ * a variance of q per wait, remembers 1 / sqrt(q I) waits and keeps a variance of sqrt(q / I). */
+static double drift_variance(const cw_tracker *tracker, size_t axis, size_t pace, double cell)
 {
     const cw_library *library = tracker->library;
-    const double stated = tracker->options->drift[axis];
-    if (stated >= 0)
-        return stated * stated * tracker->pending_ps * 1e-12;
     const cw_axis *along = &library->grid.axis[axis];
     const double range = along->values[along->points - 1] - along->values[0];
     const double window = library->facts.window, memory = pace_memory[pace] * window;
+    const double waits = (double)tracker->pending, stated = tracker->options->drift[axis];
     /* Where the light says next to nothing, assume what would place it to a tenth of the range. */
     const double information =
         fmax(tracker->calibration->slope[tracker->near * library->grid.axes + axis].information,
              100 / (range * range * window));
-    return (double)tracker->pending / (information * memory * memory);
+    const double variance = stated >= 0 ? stated * stated * tracker->pending_ps * 1e-12
+                                        : waits / (information * memory * memory);
+    /* The filter's own error is half its variance, which leaves the other half for the library's.
+     */
+    const double narrowest =
+        fmax(NARROWEST_CELLS * cell * NARROWEST_CELLS * cell, 2 * tracker->floor / information);
+    return fmax(variance, waits * information * narrowest * narrowest);
 }
 
 static void drift(cw_tracker *tracker, size_t axis)
@@ -175,7 +183,7 @@ static void drift(cw_tracker *tracker, size_t axis)
     by_pace keep = {0};
     for (size_t k = 0; k < PACES; k++) {
         /* The blur's variance, in cells, is 2 keep / (1 - keep)^2. */
-        const double variance = fmin(drift_variance(tracker, axis, k) / (cell * cell), 1e6);
+        const double variance = fmin(drift_variance(tracker, axis, k, cell) / (cell * cell), 1e6);
         const double share = variance / (variance + 1 + sqrt(1 + 2 * variance));
         keep[k] = share > LEAST_BLUR ? (float)share : 0;
     }
@@ -236,7 +244,9 @@ CW_VECTORISED static void commit(cw_tracker *tracker)
             belief[PACES * p + k] = gain * next[PACES * p + k];
         overall[p] = mass[p] * scale;
     }
-    tracker->near = most_probable(tracker).nearest;
+    const cw_place place = most_probable(tracker);
+    tracker->near = place.nearest;
+    tracker->floor = cw_doubt_at(tracker->library, tracker->calibration, &place, INFINITY).floor;
     memcpy(tracker->scored, cw_scorer_score(&tracker->evidence->scorer, CW_SPAN_TOTAL),
            tracker->library->grid.points * sizeof *tracker->scored);
     tracker->pending = 0;
