@@ -148,6 +148,16 @@ def test_a_grid_far_too_coarse_widens_the_intervals(tmp_path):
     assert all(covered >= 0.83 for covered in coverage(library, 150, 1, 100, 1000))
 
 
+@pytest.mark.heavy
+def test_an_unknown_that_moves_a_hard_edge_widens_them_too(tmp_path):
+    config = tmp_path / "dead_time.ini"
+    config.write_text("[model]\nkind = atom\ntime_unit = 1 us\nrabi = 2\ndelta = 1\n"
+                      "[infer]\ndead_time = 0 : 0.6 : 21\n[library]\nrecords = 1000\n")
+    library = build(tmp_path / "library", config=config)
+    # 200 truths leave a binomial sd of 2.1%.
+    assert all(covered >= 0.83 for covered in coverage(library, 200, 1, 100))
+
+
 def test_a_prior_multiplies_the_likelihood(atom_library):
     infer = ["infer", "--library", atom_library, "--waits", REFERENCE / "atom.waits.csv"]
     flat = messages(*infer)[20]["parameters"]["delta"]

@@ -38,6 +38,21 @@ static double interpolate(const cw_chain_model *chain, const cw_curve *curve, si
     return largest + log(total);
 }
 
+/* A second opinion, from the probabilities themselves. The logarithms mislead where a symbol
+ * becomes impossible within the interval, as the shortest waits do while a dead time grows. */
+static void interpolate_plainly(const cw_chain_model *chain, const cw_curve *curve, size_t axis,
+                                size_t start, double x, double *p)
+{
+    const size_t symbols = cw_bins_symbols(&chain->bins), stride = curve->grid->axis[axis].stride;
+    const cw_stencil stencil = cw_curve_stencil(curve, axis, x);
+    for (size_t s = 0; s < symbols; s++) {
+        const float *log_p = chain->log_p + s * chain->points + start + stencil.first * stride;
+        p[s] = 0;
+        for (size_t k = 0; k < stencil.count; k++)
+            p[s] += stencil.weight[k] * expf(log_p[k * stride]);
+    }
+}
+
 /* The squared shift of the estimate if the light were q and the model p, over one wait's variance.
  */
 static double shift_between(const cw_chain_model *chain, size_t below, size_t above,
@@ -54,7 +69,21 @@ static double shift_between(const cw_chain_model *chain, size_t below, size_t ab
     return shift * shift / fmax(square - mean * mean, 1e-30);
 }
 
-/* The error is taken to be the most that dropping a point from the stencil changes. */
+/* The error that leaves an estimate unsure by the whole interval: twice the divergence between its
+ * ends, taken the gentler way. */
+static double whole_interval(const cw_chain_model *chain, size_t below, size_t above)
+{
+    double upward = 0, downward = 0;
+    for (size_t s = 0; s < cw_bins_symbols(&chain->bins); s++) {
+        const float *log_p = chain->log_p + s * chain->points;
+        upward += expf(log_p[below]) * (log_p[below] - log_p[above]);
+        downward += expf(log_p[above]) * (log_p[above] - log_p[below]);
+    }
+    return 2 * fmin(upward, downward);
+}
+
+/* The error is taken to be the most that the second opinion, or dropping a point from the stencil,
+ * changes. */
 static cw_status survey_point(void *user, size_t point, cw_error *err)
 {
     (void)err;
@@ -65,6 +94,7 @@ static cw_status survey_point(void *user, size_t point, cw_error *err)
         const size_t i = cw_grid_index(grid, point, a), start = cw_line_start(grid, a, point);
         const double *values = grid->axis[a].values;
         cw_interval_fit *interval = &all->intervals[point * grid->axes + a];
+        const size_t above = point + grid->axis[a].stride;
         double error = 0;
         for (size_t sample = 0; i + 1 < grid->axis[a].points && sample < CW_LEAK_SAMPLES;
              sample++) {
@@ -73,7 +103,10 @@ static cw_status survey_point(void *user, size_t point, cw_error *err)
             const double leak = interpolate(chain, &all->full, a, start, x, p);
             interpolate(chain, &all->simpler, a, start, x, q);
             interval->leak[sample] = (float)CW_CLAMP(leak, -1e8, 1e8);
-            error = fmax(error, shift_between(chain, point, point + grid->axis[a].stride, p, q));
+            error = fmax(error, shift_between(chain, point, above, p, q));
+            interpolate_plainly(chain, &all->full, a, start, x, q);
+            error = fmax(error, fmin(shift_between(chain, point, above, p, q),
+                                     whole_interval(chain, point, above)));
         }
         interval->error = (float)fmin(error, 1);
     }
