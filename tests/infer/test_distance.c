@@ -15,7 +15,7 @@ TEST(the_definition_sums_squares)
 {
     uint8_t leaf[CW_LEAF_ROWS * 2] = {3, 4, 0, 0, 4, 4};
     int16_t distance[CW_LEAF_ROWS];
-    const uint64_t accepted = cw_distance_generic(leaf, (uint8_t[]){0, 0}, 1, 25, distance);
+    const uint64_t accepted = cw_distance_generic(leaf, leaf, (uint8_t[]){0, 0}, 1, 25, distance);
     assert_int_equal(distance[0], 25);
     assert_int_equal(distance[2], 32);
     assert_true(accepted == ~UINT64_C(4));
@@ -32,10 +32,10 @@ static void assert_matches_generic(cw_distance_function *kernel)
             bytes[i] = (uint8_t)(cw_random_bits(&random) % spread);
         const uint8_t *query = bytes + trial % 2, *leaf = query + (size_t)2 * MAX_PAIRS;
         int16_t expected[CW_LEAF_ROWS], got[CW_LEAF_ROWS];
-        cw_distance_generic(leaf, query, pairs, 0, expected);
+        cw_distance_generic(leaf, leaf, query, pairs, 0, expected);
         const int16_t limit = expected[trial % CW_LEAF_ROWS];
-        assert_true(kernel(leaf, query, pairs, limit, got) ==
-                    cw_distance_generic(leaf, query, pairs, limit, expected));
+        assert_true(kernel(leaf, leaf, query, pairs, limit, got) ==
+                    cw_distance_generic(leaf, leaf, query, pairs, limit, expected));
         assert_memory_equal(got, expected, sizeof got);
     }
 }

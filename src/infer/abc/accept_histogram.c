@@ -11,7 +11,8 @@
 /* Leaves are measured a batch at a time, and only then looked into, since a wrongly guessed branch
  * would stall the stream of loads. */
 enum {
-    BATCH = 32
+    BATCH = 32,
+    AHEAD = 2 /* how far down the list a leaf is fetched */
 };
 
 typedef struct batch {
@@ -47,7 +48,7 @@ cw_status cw_leaf_search_create(const cw_library *library, const cw_distance_ker
     search->kernel = kernel->run;
     search->leaves = cw_library_leaves(&library->facts);
     search->pairs = cw_library_bin_pairs(&library->facts);
-    search->pending = calloc(search->leaves, sizeof *search->pending);
+    search->pending = calloc(search->leaves + AHEAD, sizeof *search->pending);
     search->distance = calloc(library->facts.rows + 1, sizeof *search->distance);
     search->row = calloc(library->facts.rows + 1, sizeof *search->row);
     if (!search->pending || !search->distance || !search->row ||
@@ -79,8 +80,8 @@ static void measure(const cw_leaf_search *search, const uint32_t *leaves, size_t
     const int16_t capped = (int16_t)CW_MIN(limit, CW_DISTANCE_CAP);
     uint32_t with_hits = 0;
     for (size_t i = 0; i < CW_MIN(count, BATCH); i++) {
-
-        uint64_t hits = search->kernel(narrow + leaves[i] * size, search->narrow_query,
+        const uint8_t *later = narrow + leaves[i + AHEAD] * size;
+        uint64_t hits = search->kernel(narrow + leaves[i] * size, later, search->narrow_query,
                                        search->pairs, capped, out->distance[i]);
         if (search->drawn)
             hits &= search->drawn[leaves[i]];
@@ -109,16 +110,15 @@ CW_VECTORISED static size_t count_within(const cw_leaf_search *search, int32_t l
                                          uint32_t *restrict counts)
 {
     const size_t count = cw_boxes_list(search->boxes, -1, (float)limit, search->pending);
+    const uint32_t *point = search->library->leaf_point;
     const bool exact = limit < search->exact_below;
     size_t accepted = 0;
     for (size_t start = 0; start < count; start += BATCH) {
         batch b;
         measure(search, search->pending + start, count - start, limit, &b);
-
         for (uint32_t left = b.with_hits; left; left &= left - 1) {
             const size_t i = (size_t)__builtin_ctz(left);
             const size_t first = (size_t)search->pending[start + i] * CW_LEAF_ROWS;
-            const uint32_t *point = search->library->leaf_point;
             for (uint64_t hits = b.hits[i]; hits; hits &= hits - 1) {
                 const size_t row = first + (size_t)__builtin_ctzll(hits);
                 if (exact || wide_distance(search, row) <= limit) {

@@ -3,8 +3,9 @@
 #ifdef __x86_64__
 #include <immintrin.h>
 
-__attribute__((target("avx2"))) uint64_t cw_distance_avx2(const uint8_t *leaf, const uint8_t *query,
-                                                          size_t pairs, int16_t limit,
+__attribute__((target("avx2"))) uint64_t cw_distance_avx2(const uint8_t *leaf, const uint8_t *later,
+                                                          const uint8_t *query, size_t pairs,
+                                                          int16_t limit,
                                                           int16_t distance[CW_LEAF_ROWS])
 {
     enum {
@@ -12,6 +13,7 @@ __attribute__((target("avx2"))) uint64_t cw_distance_avx2(const uint8_t *leaf, c
     };
     __m256i sum[VECTORS] = {0};
     for (size_t pair = 0; pair < pairs; pair++) {
+        cw_distance_prefetch(later, pair);
         int16_t both;
         memcpy(&both, query + 2 * pair, sizeof both);
         const __m256i wanted = _mm256_set1_epi16(both);

@@ -10,14 +10,15 @@
 #endif
 
 #ifdef TARGET
-TARGET uint64_t cw_distance_avx512(const uint8_t *leaf, const uint8_t *query, size_t pairs,
-                                   int16_t limit, int16_t distance[CW_LEAF_ROWS])
+TARGET uint64_t cw_distance_avx512(const uint8_t *leaf, const uint8_t *later, const uint8_t *query,
+                                   size_t pairs, int16_t limit, int16_t distance[CW_LEAF_ROWS])
 {
     enum {
         VECTORS = CW_LEAF_ROWS / 32
     };
     __m512i sum[VECTORS] = {0};
     for (size_t pair = 0; pair < pairs; pair++) {
+        cw_distance_prefetch(later, pair);
         int16_t both;
         memcpy(&both, query + 2 * pair, sizeof both);
         const __m512i wanted = _mm512_set1_epi16(both);

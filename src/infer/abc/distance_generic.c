@@ -1,9 +1,10 @@
 /* The definition, which every other kernel must match exactly. */
 #include "infer/abc/distance.h"
 
-uint64_t cw_distance_generic(const uint8_t *leaf, const uint8_t *query, size_t pairs, int16_t limit,
-                             int16_t distance[CW_LEAF_ROWS])
+uint64_t cw_distance_generic(const uint8_t *leaf, const uint8_t *later, const uint8_t *query,
+                             size_t pairs, int16_t limit, int16_t distance[CW_LEAF_ROWS])
 {
+    (void)later;
     uint64_t accepted = 0;
     for (size_t row = 0; row < CW_LEAF_ROWS; row++) {
         int sum = 0;

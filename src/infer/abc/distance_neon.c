@@ -3,14 +3,15 @@
 #ifdef __aarch64__
 #include <arm_neon.h>
 
-uint64_t cw_distance_neon(const uint8_t *leaf, const uint8_t *query, size_t pairs, int16_t limit,
-                          int16_t distance[CW_LEAF_ROWS])
+uint64_t cw_distance_neon(const uint8_t *leaf, const uint8_t *later, const uint8_t *query,
+                          size_t pairs, int16_t limit, int16_t distance[CW_LEAF_ROWS])
 {
     enum {
         VECTORS = CW_LEAF_ROWS / 8
     };
     int16x8_t sum[VECTORS] = {0};
     for (size_t pair = 0; pair < pairs; pair++) {
+        cw_distance_prefetch(later, pair);
         const uint8x8_t wanted[2] = {vdup_n_u8(query[2 * pair]), vdup_n_u8(query[2 * pair + 1])};
         for (size_t v = 0; v < VECTORS; v++) {
             const uint8x8x2_t rows = vld2_u8(leaf + 2 * (pair * CW_LEAF_ROWS + 8 * v));
