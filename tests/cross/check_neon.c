@@ -22,10 +22,10 @@ static bool agrees(const cw_distance_kernel *kernel, size_t pairs, cw_random *ra
 
     /* One row's own distance as the limit puts rows on either side of it, and on it. */
     int16_t expected[CW_LEAF_ROWS], got[CW_LEAF_ROWS];
-    cw_distance_generic(leaf, query, pairs, 0, expected);
+    cw_distance_generic(leaf, leaf, query, pairs, 0, expected);
     const int16_t limit = expected[cw_random_bits(random) % CW_LEAF_ROWS];
-    return kernel->run(leaf, query, pairs, limit, got) ==
-               cw_distance_generic(leaf, query, pairs, limit, expected) &&
+    return kernel->run(leaf, leaf, query, pairs, limit, got) ==
+               cw_distance_generic(leaf, leaf, query, pairs, limit, expected) &&
            memcmp(got, expected, sizeof got) == 0;
 }
 

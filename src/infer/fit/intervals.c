@@ -17,12 +17,11 @@ typedef struct survey {
     cw_interval_fit *intervals;
 } survey;
 
-/* Writes the symbols' probabilities at x, on the line from `start`, and returns their leak. */
-static double interpolate(const cw_chain_model *chain, const cw_curve *curve, size_t axis,
-                          size_t start, double x, double *p)
+/* Writes the symbols' probabilities at a place on the line from `start`, and returns their leak. */
+static double interpolate(const cw_chain_model *chain, cw_stencil stencil, size_t start,
+                          size_t stride, double *p)
 {
-    const size_t symbols = cw_bins_symbols(&chain->bins), stride = curve->grid->axis[axis].stride;
-    const cw_stencil stencil = cw_curve_stencil(curve, axis, x);
+    const size_t symbols = cw_bins_symbols(&chain->bins);
     for (size_t s = 0; s < symbols; s++) {
         const float *log_p = chain->log_p + s * chain->points + start + stencil.first * stride;
         p[s] = 0;
@@ -40,12 +39,10 @@ static double interpolate(const cw_chain_model *chain, const cw_curve *curve, si
 
 /* A second opinion, from the probabilities themselves. The logarithms mislead where a symbol
  * becomes impossible within the interval, as the shortest waits do while a dead time grows. */
-static void interpolate_plainly(const cw_chain_model *chain, const cw_curve *curve, size_t axis,
-                                size_t start, double x, double *p)
+static void interpolate_plainly(const cw_chain_model *chain, cw_stencil stencil, size_t start,
+                                size_t stride, double *p)
 {
-    const size_t symbols = cw_bins_symbols(&chain->bins), stride = curve->grid->axis[axis].stride;
-    const cw_stencil stencil = cw_curve_stencil(curve, axis, x);
-    for (size_t s = 0; s < symbols; s++) {
+    for (size_t s = 0; s < cw_bins_symbols(&chain->bins); s++) {
         const float *log_p = chain->log_p + s * chain->points + start + stencil.first * stride;
         p[s] = 0;
         for (size_t k = 0; k < stencil.count; k++)
@@ -94,17 +91,18 @@ static cw_status survey_point(void *user, size_t point, cw_error *err)
         const size_t i = cw_grid_index(grid, point, a), start = cw_line_start(grid, a, point);
         const double *values = grid->axis[a].values;
         cw_interval_fit *interval = &all->intervals[point * grid->axes + a];
-        const size_t above = point + grid->axis[a].stride;
+        const size_t stride = grid->axis[a].stride, above = point + stride;
         double error = 0;
         for (size_t sample = 0; i + 1 < grid->axis[a].points && sample < CW_LEAK_SAMPLES;
              sample++) {
             const double x = values[i] + cw_leak_sample_at(sample) * (values[i + 1] - values[i]);
             double p[MAX_SYMBOLS], q[MAX_SYMBOLS];
-            const double leak = interpolate(chain, &all->full, a, start, x, p);
-            interpolate(chain, &all->simpler, a, start, x, q);
+            const cw_stencil full = cw_curve_stencil(&all->full, a, x);
+            const double leak = interpolate(chain, full, start, stride, p);
+            interpolate(chain, cw_curve_stencil(&all->simpler, a, x), start, stride, q);
             interval->leak[sample] = (float)CW_CLAMP(leak, -1e8, 1e8);
             error = fmax(error, shift_between(chain, point, above, p, q));
-            interpolate_plainly(chain, &all->full, a, start, x, q);
+            interpolate_plainly(chain, full, start, stride, q);
             error = fmax(error, fmin(shift_between(chain, point, above, p, q),
                                      whole_interval(chain, point, above)));
         }
