@@ -50,7 +50,7 @@ def best_possible(delta: float) -> str:
     alarms. By Neyman and Pearson's lemma no test does better."""
     mean = (9 + 4 * delta ** 2) / 4
     time = np.arange(0.002, 30 * mean, 0.004)
-    energies, modes = np.linalg.eig([[0, 1], [1, -delta - 0.5j]])
+    energies, modes = np.linalg.eig(np.array([[0, 1], [1, -delta - 0.5j]]))
     excited = modes[1] * np.linalg.solve(modes, [1, 0])
     atom = abs(np.exp(-1j * np.outer(time, energies)) @ excited) ** 2
     laser = np.exp(-time / mean) / mean

@@ -7,7 +7,7 @@
 static inline double bend_of(double below, double middle, double above)
 {
     const double bend = 2 * middle - below - above;
-    return (bend > 0) & (bend < INFINITY) ? bend : 0;
+    return ((bend > 0) & (bend < INFINITY)) ? bend : 0;
 }
 
 double cw_bend(const double *values, size_t stride, size_t first, size_t last, size_t i)
