@@ -16,7 +16,7 @@ static inline cw_library *small_library(const char *text)
     cw_config config = {0};
     cw_library *library = NULL;
     cw_error err;
-    const cw_build_options options = {.output = path, .disposable = true, .workers = {1, NULL}};
+    const cw_build_options options = {.output = path, .disposable = true, .workers = {2, NULL}};
     const bool built = cw_config_parse(&config, text, "test", &err) == CW_OK &&
                        cw_build_library(&config, &options, &err) == CW_OK &&
                        cw_library_open(path, &library, &err) == CW_OK;

@@ -13,7 +13,7 @@ enum {
 
 static cw_library *library;
 static int64_t time_ps[CLICKS];
-static size_t allocations;
+static _Atomic size_t allocations;
 
 /* NOLINTBEGIN(bugprone-reserved-identifier): the linker's names */
 #define COUNTED(name, parameters, arguments)                                                       \
