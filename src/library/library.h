@@ -21,8 +21,13 @@
 #define CW_DIRECTIONS 4
 #define CW_NARROW_COUNT 127
 
-/* The test of fit compares counts in this many groups of symbols. */
+/* The test of fit compares counts in this many groups of symbols. The first and the last hold
+ * this share of the waits. */
 #define CW_FIT_GROUPS 16
+#define CW_RAREST_GROUP 0.005
+
+/* What the fit adds to each of the chain's counts. */
+#define CW_COUNT_PADDING 0.25
 
 /* Samples, within each grid interval, of what interpolation leaks (see infer/learned/curve.h). */
 #define CW_LEAK_SAMPLES 4
@@ -35,7 +40,6 @@ typedef struct cw_library_facts {
     uint32_t window;    /* waits in a record */
     uint32_t connected; /* whether each record of a point carries on from the one before */
     uint32_t histogram_bins;
-
     uint32_t filters;
     uint32_t anchors[CW_MAX_FILTERS]; /* of each filter */
     cw_bins chain_bins;

@@ -1,10 +1,17 @@
 #include "stats/blend.h"
 
+#include "core/fast_math.h"
 #include "core/util.h"
 
 enum {
+    MAX_WEIGHT = 100,
     SUMS = 4 /* kept apart, so that no addition waits for the one before */
 };
+
+bool cw_blend_valid(const float *weights, size_t anchors, size_t points)
+{
+    return cw_all_within(weights, cw_tiled_size(anchors, points), -MAX_WEIGHT, MAX_WEIGHT);
+}
 
 CW_VECTORISED void cw_blend(const float *weights, size_t anchors, size_t points,
                             const double *score, double *out)

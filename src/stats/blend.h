@@ -4,8 +4,12 @@
 
 #include "stats/tiled.h"
 
+#include <stdbool.h>
+
 #define CW_MAX_ANCHORS 128
-#define CW_MAX_BLEND_WEIGHT 100
+
+/* Whether every weight is in range. */
+bool cw_blend_valid(const float *weights, size_t anchors, size_t points);
 
 /* `weights` is tiled, with a row for each anchor. The anchors fill whole tiles, and `out` has room
  * for whole tiles. */

@@ -172,11 +172,9 @@ static void slide_window(cw_chain *chain)
     chain->window_end = end;
 }
 
-const int64_t *cw_chain_counts(cw_chain *chain, cw_span span)
+const int64_t *cw_chain_counts(const cw_chain *chain)
 {
-    if (span == CW_SPAN_WINDOW)
-        slide_window(chain);
-    return chain->span[span].counts;
+    return chain->span[CW_SPAN_TOTAL].counts;
 }
 
 /* Appends the cell if its count has changed since it was scored. */
@@ -236,12 +234,15 @@ const double *cw_chain_score(cw_chain *chain, cw_span span)
 
 CW_VECTORISED void cw_chain_symbols(cw_chain *chain, cw_span span, int64_t *counts)
 {
-    const int64_t *cells = cw_chain_counts(chain, span);
     const size_t symbols = chain->symbols;
-    memcpy(counts, span == CW_SPAN_WINDOW ? chain->window_symbols : cells,
-           symbols * sizeof *counts);
-    for (size_t context = symbols; span == CW_SPAN_TOTAL && context < chain->cells;
-         context += symbols)
+    if (span == CW_SPAN_WINDOW) {
+        slide_window(chain);
+        memcpy(counts, chain->window_symbols, symbols * sizeof *counts);
+        return;
+    }
+    const int64_t *cells = cw_chain_counts(chain);
+    memcpy(counts, cells, symbols * sizeof *counts);
+    for (size_t context = symbols; context < chain->cells; context += symbols)
         for (size_t s = 0; s < symbols; s++)
             counts[s] += cells[context + s];
 }

@@ -42,8 +42,8 @@ void cw_chain_push(cw_chain *chain, const cw_wait *waits, size_t count);
 /* The next wait does not follow the last one. */
 void cw_chain_gap(cw_chain *chain);
 
-/* A count for each cell, and a log-likelihood for each point. Valid until the next push. */
-const int64_t *cw_chain_counts(cw_chain *chain, cw_span span);
+/* The total count of each cell, and a log-likelihood for each point. Valid until the next push. */
+const int64_t *cw_chain_counts(const cw_chain *chain);
 const double *cw_chain_score(cw_chain *chain, cw_span span);
 
 /* Writes a count for each symbol, whatever came before it. */

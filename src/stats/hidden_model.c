@@ -1,31 +1,18 @@
 #include "stats/hidden_model.h"
 
+#include "core/bits.h"
 #include "core/fast_math.h"
-
-static uint32_t bits_of(float value)
-{
-    uint32_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    return bits;
-}
-
-static float float_of(uint32_t bits)
-{
-    float value;
-    memcpy(&value, &bits, sizeof value);
-    return value;
-}
 
 static float lower_half(float word)
 {
-    return float_of(bits_of(word) << 16);
+    return cw_float_of(cw_bits_of(word) << 16);
 }
 
 /* The lower half is settled first, since it also serves as the upper one's last digits. */
 static float pack_pair(float even, float odd)
 {
-    const uint32_t lower = (bits_of(odd) + 0x8000) >> 16;
-    return float_of(((bits_of(even) - lower + 0x8000) & 0xffff0000) | lower);
+    const uint32_t lower = (cw_bits_of(odd) + 0x8000) >> 16;
+    return cw_float_of(((cw_bits_of(even) - lower + 0x8000) & 0xffff0000) | lower);
 }
 
 /* Packs the moves from one state after one class, and returns what they then add up to. */
@@ -64,10 +51,8 @@ bool cw_hidden_model_valid(const cw_hidden_model *model)
 {
     const float low = CW_HIDDEN_FLOOR / 2, high = 1.1f;
     const size_t words = cw_hidden_words(model), moves = cw_hidden_packed_offset(model, 0);
-    bool valid =
-        cw_all_within(model->p, cw_hidden_size(model), low, high) &&
-        (!model->blend || cw_all_within(model->blend, cw_tiled_size(model->anchors, model->points),
-                                        -CW_MAX_BLEND_WEIGHT, CW_MAX_BLEND_WEIGHT));
+    bool valid = cw_all_within(model->p, cw_hidden_size(model), low, high) &&
+                 (!model->blend || cw_blend_valid(model->blend, model->anchors, model->points));
     for (size_t tile = 0; tile < cw_tile_count(model->anchors); tile++) {
         for (size_t i = moves * CW_LANES; i < words * CW_LANES; i++) {
             const float odd = lower_half(model->p[tile * words * CW_LANES + i]);

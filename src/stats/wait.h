@@ -1,10 +1,11 @@
 /* Waiting times: what every statistic is made of, in a library and in a live run alike. */
 #pragma once
 
+#include "core/bits.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
-#include <string.h>
 
 #define CW_WAIT_DETECTORS 8
 #define CW_MAX_WINDOW 16384
@@ -19,17 +20,12 @@ typedef uint32_t cw_wait;
 
 static inline cw_wait cw_wait_pack(float picoseconds, unsigned detector)
 {
-    cw_wait bits;
-    memcpy(&bits, &picoseconds, sizeof bits);
-    return (bits & ~7u) | detector;
+    return (cw_bits_of(picoseconds) & ~7u) | detector;
 }
 
 static inline float cw_wait_ps(cw_wait wait)
 {
-    const uint32_t bits = wait & ~7u;
-    float picoseconds;
-    memcpy(&picoseconds, &bits, sizeof picoseconds);
-    return picoseconds;
+    return cw_float_of(wait & ~7u);
 }
 
 static inline unsigned cw_wait_detector(cw_wait wait)

@@ -1,5 +1,4 @@
 cw_test(distance SOURCES distance_simde.c)
-set_source_files_properties(distance_simde.c PROPERTIES COMPILE_OPTIONS -Wno-psabi)
 cw_test(accept)
 cw_test(estimator)
 # Counts the allocations of the real-time calls.

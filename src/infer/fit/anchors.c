@@ -6,7 +6,6 @@
  * others are taken relative to it. */
 #include "infer/fit/workshop.h"
 
-#include "core/fast_math.h"
 #include "core/util.h"
 
 #include <cblas.h>
@@ -122,8 +121,7 @@ static double share_missed(const choosing *c, const cw_hidden_model *model, size
 
 static bool blend_is_close(const choosing *c, const cw_hidden_model *model)
 {
-    bool close = cw_all_within(model->blend, cw_tiled_size(model->anchors, model->points),
-                               -CW_MAX_BLEND_WEIGHT, CW_MAX_BLEND_WEIGHT);
+    bool close = cw_blend_valid(model->blend, model->anchors, model->points);
     for (size_t axis = 0; close && axis < c->shop->library.grid.axes; axis++)
         close = share_missed(c, model, axis) <= MOST_MISSED;
     return close;

@@ -41,7 +41,7 @@ static cw_status count_point(void *user, size_t point, cw_error *err)
     /* Context 0 stands for any previous click, so it takes the counts of all. */
     int64_t any[CW_MAX_BINS * CW_WAIT_DETECTORS];
     cw_chain_symbols(chain, CW_SPAN_TOTAL, any);
-    const int64_t *counts = cw_chain_counts(chain, CW_SPAN_TOTAL);
+    const int64_t *counts = cw_chain_counts(chain);
     for (size_t cell = 0; cell < cells; cell++)
         c->counts[point * cells + cell] =
             (float)(cell < cw_bins_symbols(&c->model.bins) ? any[cell] : counts[cell]);

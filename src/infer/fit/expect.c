@@ -16,8 +16,9 @@ enum {
 };
 
 /* Finer in the tails, where antibunching, afterpulses and blinking show. */
-static const double group_ends[CW_FIT_GROUPS] = {0.005, 0.02, 0.05, 0.1, 0.17, 0.26, 0.37,  0.5,
-                                                 0.63,  0.74, 0.83, 0.9, 0.95, 0.98, 0.995, 2};
+static const double group_ends[CW_FIT_GROUPS] = {
+    CW_RAREST_GROUP,     0.02, 0.05, 0.1, 0.17, 0.26, 0.37, 0.5, 0.63, 0.74, 0.83, 0.9, 0.95, 0.98,
+    1 - CW_RAREST_GROUP, 2};
 
 /* The share of true windows that each of the two tests may flag. */
 static const double FALSE_ALARMS = 0.005;

@@ -89,12 +89,14 @@ static cw_status survey_point(void *user, size_t point, cw_error *err)
     const cw_chain_model *chain = &all->library->chain;
     for (size_t a = 0; a < grid->axes; a++) {
         const size_t i = cw_grid_index(grid, point, a), start = cw_line_start(grid, a, point);
+        if (i + 1 == grid->axis[a].points)
+            continue;
         const double *values = grid->axis[a].values;
         cw_interval_fit *interval = &all->intervals[point * grid->axes + a];
         const size_t stride = grid->axis[a].stride, above = point + stride;
+        const double whole = whole_interval(chain, point, above);
         double error = 0;
-        for (size_t sample = 0; i + 1 < grid->axis[a].points && sample < CW_LEAK_SAMPLES;
-             sample++) {
+        for (size_t sample = 0; sample < CW_LEAK_SAMPLES; sample++) {
             const double x = values[i] + cw_leak_sample_at(sample) * (values[i + 1] - values[i]);
             double p[MAX_SYMBOLS], q[MAX_SYMBOLS];
             const cw_stencil full = cw_curve_stencil(&all->full, a, x);
@@ -103,8 +105,7 @@ static cw_status survey_point(void *user, size_t point, cw_error *err)
             interval->leak[sample] = (float)CW_CLAMP(leak, -1e8, 1e8);
             error = fmax(error, shift_between(chain, point, above, p, q));
             interpolate_plainly(chain, full, start, stride, q);
-            error = fmax(error, fmin(shift_between(chain, point, above, p, q),
-                                     whole_interval(chain, point, above)));
+            error = fmax(error, fmin(shift_between(chain, point, above, p, q), whole));
         }
         interval->error = (float)fmin(error, 1);
     }

@@ -276,7 +276,7 @@ cw_status cw_smooth(const cw_smoother *smoother, const cw_counts *counts, double
     smoothing s = {
         .smoother = smoother,
         .counts = counts,
-        .offset = counts->expected ? 0.002 : 0.25,
+        .offset = counts->expected ? 0.002 : CW_COUNT_PADDING,
         .roots = malloc(counts->columns * points * sizeof(double)),
         .freedom = calloc(jobs, sizeof(double)),
     };

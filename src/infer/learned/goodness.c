@@ -122,13 +122,14 @@ bool cw_window_misfits(const cw_library *library, const cw_place *place, cw_good
            goodness.rival + goodness.rate_gain > rival + (leniency * leniency - 1) * limits->rival;
 }
 
-/* The fit adds a quarter of a count to every symbol, so a small library overstates the rare ones.
+/* The fit pads the count of every symbol, so a small library overstates the rare ones.
  * This is the distance per wait if all of that lands in the rarest group. */
 static double padding_per_wait(const cw_library *library, size_t point)
 {
-    const double rarest = 0.005, waits = (double)library->records[point] * library->facts.window;
-    const double padding = (double)cw_bins_symbols(&library->facts.chain_bins) / (4 * waits);
-    const double apart = sqrt(rarest + padding) - sqrt(rarest);
+    const double waits = (double)library->records[point] * library->facts.window;
+    const double padding =
+        CW_COUNT_PADDING * (double)cw_bins_symbols(&library->facts.chain_bins) / waits;
+    const double apart = sqrt(CW_RAREST_GROUP + padding) - sqrt(CW_RAREST_GROUP);
     return 4 * apart * apart;
 }
 
