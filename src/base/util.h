@@ -12,12 +12,15 @@
 #define CW_MAX(a, b) ((a) > (b) ? (a) : (b))
 #define CW_CLAMP(x, low, high) CW_MIN(CW_MAX(x, low), high)
 
-/* Compiles a function whose loops vectorise for AVX2 as well; the loader picks. ThreadSanitizer
- * cannot start a program that makes this choice before the sanitizer itself is ready. */
+/* Compiles a function whose loops vectorise for AVX2 as well; the loader picks. CW_WIDE adds
+ * AVX-512, for loops long enough to gain by it. ThreadSanitizer cannot start a program that makes
+ * this choice before the sanitizer itself is ready. */
 #if defined(__x86_64__) && __GNUC__ >= 12 && !defined(__clang__) && !defined(__SANITIZE_THREAD__)
 #define CW_VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default")))
+#define CW_WIDE __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else
 #define CW_VECTORISED
+#define CW_WIDE
 #endif
 
 /* Nanoseconds on a clock that never steps. */
