@@ -43,6 +43,7 @@ class Client:
 
     The loop gets only estimates that may be acted on: the newest, trusted, and made since the last
     move. It ends with the run, and raises Timeout if not even the heartbeat comes for `timeout` s.
+    If only untrusted estimates come for that long, it warns with their reasons.
 
     `actuator` is a function (name, by) that returns once it has moved the experiment, or the
     endpoint of a simulated source's actuator. `curve_server` and `curve_key` name certificates.
@@ -86,7 +87,17 @@ class Client:
         self.ended = True
 
     def __iter__(self) -> Iterator[Posterior]:
-        return (estimate for estimate in self.estimates() if estimate.trusted and not self.ended)
+        warn_at = time.monotonic() + self._timeout
+        for estimate in self.estimates():
+            if self.ended:
+                continue
+            if estimate.trusted:
+                yield estimate
+                warn_at = time.monotonic() + self._timeout
+            elif time.monotonic() > warn_at:
+                why = ", ".join((estimate.status, *estimate.flags, *estimate.reasons))
+                warn(f"no estimate to act on for {self._timeout:g} s: {why}")
+                warn_at = math.inf
 
     def estimates(self) -> Iterator[Posterior]:
         """As iterating, but of every status, for a display or a log."""

@@ -8,6 +8,9 @@
 
 /* A fixed value is listed if 1% of it moves some estimate by this share of its sd. */
 static const double TELLING = 0.05;
+/* An interval reaches an end of its range if it comes within this share of its own width. One that
+ * is piled up there comes within a tenth. */
+static const double REACH = 0.25;
 
 int cli_decimals(const cw_marginal *m)
 {
@@ -78,4 +81,36 @@ void cli_print_fit(FILE *out, const cw_fit_outcome *outcome)
         fputs("  The emulator's error widens these intervals; narrow the ranges to lessen it.\n",
               out);
     print_sensitivities(out, p);
+}
+
+static void print_ends_reached(FILE *out, const cw_experiment *experiment, const cw_posterior *p)
+{
+    size_t count;
+    const cw_unknown *unknowns = cw_experiment_unknowns(experiment, &count);
+    for (size_t j = 0; j < count; j++) {
+        const cw_unknown *u = &unknowns[j];
+        const cw_marginal *m = p->parameters[j];
+        const double reach = REACH * (m->high - m->low);
+        const bool low = u->low_end == CW_END_OPEN && m->low - reach < u->low,
+                   high = u->high_end == CW_END_OPEN && m->high + reach > u->high;
+        if (low != high)
+            fprintf(out, "Hint: %s reaches the %s end of its range; widen %s.\n", m->name,
+                    low ? "lower" : "upper", u->sd > 0 ? "its +-" : "that");
+    }
+}
+
+void cli_print_fit_hints(FILE *out, const cw_experiment *experiment, const cw_posterior *p)
+{
+    const cw_reasons reasons = cw_reasons_of(p);
+    if (p->status == CW_VERDICT_EDGE)
+        print_ends_reached(out, experiment, p);
+    if (p->status != CW_VERDICT_MISFIT)
+        return;
+    if (reasons & CW_REASON(DEAD_TIME))
+        fputs("Hint: state the detectors' dead time, as in --set dead_time=22ns.\n", out);
+    if (reasons & CW_REASON(SHORT_WAITS) && cw_experiment_detectors(experiment) > 1 &&
+        cw_experiment_period_s(experiment) == 0)
+        fputs("Hint: unequal cables move the dip. If 'clickwise stats FILE --cross A,B' finds it\n"
+              "      at 3 ns, add --set delay.1=3ns.\n",
+              out);
 }

@@ -109,6 +109,24 @@ def test_a_truth_beyond_the_range_is_not_ok(rng, tmp_path):
     assert found["status"] in ("edge", "misfit") and "range_end" in found["reasons"]
 
 
+def test_hints_lead_from_a_real_bench_to_ok(rng, tmp_path):
+    path = record(tmp_path / "a.npy", light(emitters.nv, NV, 300_000, rng), rng, dark_rate=1e-5,
+                  share=0.4, dead_time=45, delays=(0, 14))
+
+    def hints(*settings):
+        sets = [word for setting in settings for word in ("--set", setting)]
+        done = clickwise("fit", REFERENCE / "nv.ini", "--source", path, "--set", "pump=80 MHz",
+                         "--set", "shelving=8 MHz", "--set", "decay=83.3 MHz", *sets)
+        return "".join(line for line in done.stderr.splitlines(True) if line.startswith("Hint"))
+
+    first = hints()
+    assert "--set dead_time=" in first and "unequal cables" in first
+    stated = "dead_time=45 ns", "delay.1=14 ns"
+    assert hints(*stated, "splitter=0.5 +- 0.02") == (
+        "Hint: splitter reaches the lower end of its range; widen its +-.\n")
+    assert hints(*stated, "splitter=0.5 +- 0.05") == ""
+
+
 def test_it_finds_the_channels_or_says_why_not(rng, tmp_path):
     times, channels = emitters.detect(light(emitters.ion, ION, 5000, rng), rng)
     command = "fit", REFERENCE / "ion.ini", "--source", tmp_path / "a.npy"
@@ -120,4 +138,6 @@ def test_it_finds_the_channels_or_says_why_not(rng, tmp_path):
     assert "0,1,2; name one for each" in refusal(*command, status=2)
     emitters.save(command[-1], times[:1], channels[:1])
     assert "no two clicks" in refusal(*command)
+    assert "does not hold --delays" in clickwise(*command, "-o", tmp_path / "a.cwlib", "--delays",
+                                                 "1=2ns", status=1).stderr
     assert "another name" in refusal(*command, "-o", command[-1], "--overwrite", status=2)

@@ -2,6 +2,7 @@
 import json
 import os
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -81,6 +82,20 @@ def test_only_trusted_estimates_from_after_the_move_get_through(puppet):
     for seq, through in [(5, None), (6, 6), (0, 0)]:  # the last is of a run that has restarted
         puppet.send(seq)
         assert puppet.gets_through() == through
+
+
+def test_a_loop_that_is_left_idle_is_told_why_once(puppet):
+    def estimates():
+        for seq, status in enumerate(["warming", "misfit", "misfit", "ok"]):
+            puppet.send(seq, status)
+            yield next(arriving)
+            time.sleep(0.3 if seq == 0 else 0)
+
+    arriving = puppet.client.estimates()
+    puppet.client.estimates, puppet.client._timeout = estimates, 0.25
+    with pytest.warns(clickwise.ClickwiseWarning, match="no estimate to act on") as caught:
+        assert next(iter(puppet.client)).seq == 3
+    assert len(caught) == 1
 
 
 def test_nothing_moves_unless_the_run_answers_and_it_is_then_reset(puppet):

@@ -28,6 +28,9 @@ static cw_status read_output(cli_call *call, const char *source, cw_train_output
     CW_TRY(cw_config_bool(&call->settings, "run", "overwrite", &output->overwrite, err));
     CW_TRY(cw_guard_input(output->path, call->operands[0], err));
     CW_TRY(cw_guard_input(output->path, source, err));
+    if (cw_config_string(&call->settings, "run", "delays", NULL))
+        cw_warn(call->monitor, "a library does not hold --delays; give 'run' the same, or state "
+                               "the cables in the configuration, as delay.1");
     return cw_train_output_check(output, false, err);
 }
 
@@ -70,6 +73,7 @@ static cw_status fit(cli_call *call, cw_config *config, cw_fitter **fitter, cw_e
     else
         cli_print_fit(stdout, outcome);
     fflush(stdout);
+    cli_print_fit_hints(stderr, cw_fitter_experiment(*fitter), &outcome->posterior);
     CW_TRY(cli_report_write(&report, config, cw_fitter_experiment(*fitter), outcome, err));
     return output.path ? cw_fitter_write_library(*fitter, output.path, err) : CW_OK;
 }
