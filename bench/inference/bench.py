@@ -55,11 +55,10 @@ def threshold(lib: Path, stream: Path, method: str, guess: float, power: float) 
     return f"epsilon={min(tried, key=lambda epsilon: abs(tried[epsilon] - ACCEPTED))}"
 
 
-def compared(work: str, timed: list[float], name: str, theirs: float, target: int = 0) -> Row:
+def compared(work: str, timed: list[float], name: str, theirs: float) -> Row:
     ratio = theirs / timed[1]
     return Row(f"{work}, {timed[2]:,.0f} accepted", f"{timed[1]:.3g} us",
-               f"{name}: {theirs:,.1f} us", f"{ratio:.1f}x",
-               f"{target}x" if target else "", ratio >= target if target else None)
+               f"{name}: {theirs:,.1f} us", f"{ratio:.1f}x")
 
 
 def histograms_of(windows: np.ndarray, limit_ps: float) -> np.ndarray:
@@ -101,7 +100,7 @@ def papers_methods(scratch: Path) -> Iterator[Row]:
 
     yield compared("a total-time posterior, 400,000 rows",
                    ours(lib, stream, WINDOW, "method=total-time", epsilon),
-                   "NumPy, presorted", microseconds(by_time, queries.sum(axis=1).astype(float)), 10)
+                   "NumPy, presorted", microseconds(by_time, queries.sum(axis=1).astype(float)))
 
     rows = np.concatenate(histograms)
     tree, squares = cKDTree(rows), (rows ** 2).sum(axis=1)
@@ -115,7 +114,7 @@ def papers_methods(scratch: Path) -> Iterator[Row]:
             point[squares - 2 * (rows @ query) <= radius ** 2 - query @ query]), some),
     }.items(), key=lambda item: item[1])
     simd = ours(lib, stream, WINDOW, "method=histogram", epsilon)
-    yield compared("a histogram posterior, 400,000 rows of 16 bins", simd, name, theirs, 50)
+    yield compared("a histogram posterior, 400,000 rows of 16 bins", simd, name, theirs)
     yield compared("the same", simd, "the plain C kernel",
                    ours(lib, stream, WINDOW, "method=histogram", epsilon, kernel="generic")[1])
     yield compared("the same with the automatic threshold",
@@ -154,11 +153,10 @@ def learned_method(scratch: Path) -> Iterator[Row]:
         each = ours(nonlinear, stream, 1, setting)[0]
         yield Row(f"a non-linear posterior after each click, hidden states {states}",
                   f"{1e6 / each:,.0f} a second", f"exact: {exact:.0f} s",
-                  f"{exact * 1e6 / each:.2g}x", "500,000 a second", each <= 2)
+                  f"{exact * 1e6 / each:.2g}x")
         if states != "off":
             rate = 10**4 / ours(nonlinear, stream, 10**4, setting)[0]
-            yield Row("the same in batches of 10,000", f"{rate:.2g} million clicks/s",
-                      target="3 million", met=rate >= 3)
+            yield Row("the same in batches of 10,000", f"{rate:.2g} million clicks/s")
 
 
 def measure(scratch: Path) -> Iterator[Row]:

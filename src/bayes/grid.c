@@ -118,3 +118,13 @@ size_t cw_interval(const double *values, size_t count, double x)
         low += left / 2 * (values[low + left / 2] <= x);
     return low;
 }
+
+size_t cw_axis_interval(const cw_axis *axis, double x)
+{
+    const double *values = axis->values, steps = (double)(axis->points - 1);
+    const double even = (x - values[0]) * (steps / (values[axis->points - 1] - values[0]));
+    /* Rounding must not put a grid point's own value in the interval below. */
+    const size_t guess = (size_t)(ptrdiff_t)CW_CLAMP(even + 1e-9, 0, steps - 1);
+    return values[guess] <= x && x < values[guess + 1] ? guess
+                                                       : cw_interval(values, axis->points, x);
+}

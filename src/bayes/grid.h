@@ -32,6 +32,8 @@ void cw_grid_free(cw_grid *grid);
 
 static inline size_t cw_grid_index(const cw_grid *grid, size_t point, size_t axis)
 {
+    if (grid->axes == 1)
+        return point; /* spares two divisions */
     return point / grid->axis[axis].stride % grid->axis[axis].points;
 }
 
@@ -64,3 +66,6 @@ double cw_axis_width(const cw_axis *axis, size_t index);
 
 /* The index i, at most count - 2, of the interval [values[i], values[i+1]) nearest to x. */
 size_t cw_interval(const double *values, size_t count, double x);
+
+/* The same, and faster where the axis is even. */
+size_t cw_axis_interval(const cw_axis *axis, double x);

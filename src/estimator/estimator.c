@@ -115,8 +115,12 @@ static void push_waits(cw_estimator *estimator, const cw_wait *waits, const int6
     else
         estimator->method->push(estimator->state, waits, count);
     const size_t kept = CW_MIN(count, CW_MIN(estimator->traits.window, CW_MAX_WINDOW));
-    for (size_t i = count - kept; i < count; i++)
-        recent->wait[(recent->pushed + i) % CW_MAX_WINDOW] = waits[i];
+    const size_t at = (recent->pushed + count - kept) % CW_MAX_WINDOW;
+    const size_t unwrapped = CW_MIN(kept, CW_MAX_WINDOW - at);
+    memcpy(recent->wait + at, waits + count - kept, unwrapped * sizeof *waits);
+    if (unwrapped < kept)
+        memcpy(recent->wait, waits + count - (kept - unwrapped),
+               (kept - unwrapped) * sizeof *waits);
     recent->pushed += count;
 }
 

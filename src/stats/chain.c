@@ -1,12 +1,15 @@
 #include "stats/chain.h"
 
+#include "base/fast_math.h"
+#include "base/lanes.h"
 #include "base/touched.h"
 #include "base/util.h"
 
 #include <stdlib.h>
 
 enum {
-    ROWS_AT_ONCE = 4
+    ROWS_AT_ONCE = 4,
+    COLUMNS = 16
 };
 
 typedef struct tally {
@@ -17,8 +20,8 @@ typedef struct tally {
 } tally;
 
 typedef struct change {
-    const float *row;
-    double times;
+    uint32_t cell;
+    int64_t times;
 } change;
 
 struct cw_chain {
@@ -31,8 +34,6 @@ struct cw_chain {
     size_t mask;
     uint16_t *history; /* the newest cells, at least two windows of them */
     change *changes;
-    uint16_t *symbol_of; /* [cell] */
-    int64_t window_symbols[CW_MAX_BINS * CW_WAIT_DETECTORS];
     uint16_t context_after[CW_MAX_BINS * CW_WAIT_DETECTORS];
     cw_binner binner;
 };
@@ -52,8 +53,7 @@ cw_status cw_chain_create(const cw_chain_model *model, size_t window, cw_chain *
         chain->mask = 2 * chain->mask + 1;
     chain->history = cw_calloc_touched(chain->mask + 1, sizeof *chain->history);
     chain->changes = cw_calloc_touched(chain->cells + ROWS_AT_ONCE, sizeof *chain->changes);
-    chain->symbol_of = cw_calloc_touched(chain->cells, sizeof *chain->symbol_of);
-    bool allocated = chain->history && chain->changes && chain->symbol_of;
+    bool allocated = chain->history && chain->changes;
     for (tally *t = chain->horizon; t < chain->horizon + 2; t++) {
         t->counts = cw_calloc_touched(chain->cells, sizeof *t->counts);
         t->summed = cw_calloc_touched(chain->cells, sizeof *t->summed);
@@ -67,9 +67,6 @@ cw_status cw_chain_create(const cw_chain_model *model, size_t window, cw_chain *
     cw_binner_init(&chain->binner, &model->bins);
     for (size_t s = 0; model->bins.tiers > 0 && s < chain->symbols; s++)
         chain->context_after[s] = (uint16_t)((1 + chain->binner.class_of[s]) * chain->symbols);
-    for (size_t context = 0; context < chain->cells; context += chain->symbols)
-        for (size_t s = 0; s < chain->symbols; s++)
-            chain->symbol_of[context + s] = (uint16_t)s;
     *out = chain;
     return CW_OK;
 }
@@ -85,7 +82,6 @@ void cw_chain_destroy(cw_chain *chain)
     }
     free(chain->history);
     free(chain->changes);
-    free(chain->symbol_of);
     free(chain);
 }
 
@@ -97,7 +93,6 @@ void cw_chain_reset(cw_chain *chain)
         memset(t->log_l, 0, chain->model.points * sizeof *t->log_l);
         t->summed_end = 0;
     }
-    memset(chain->window_symbols, 0, chain->symbols * sizeof *chain->window_symbols);
     chain->pushed = chain->window_end = 0;
     chain->context = 0;
 }
@@ -107,11 +102,18 @@ void cw_chain_gap(cw_chain *chain)
     chain->context = 0;
 }
 
+/* One detector, and no memory: a cell is a bin. */
+static bool is_plain(const cw_chain *chain)
+{
+    return chain->cells == chain->model.bins.count;
+}
+
 /* The hot loop, for waits that will have left the window before anyone reads it. */
 static void count_only(cw_chain *chain, const cw_wait *waits, size_t count)
 {
     int64_t *restrict total = chain->horizon[CW_HORIZON_TOTAL].counts;
-    if (chain->cells == chain->model.bins.count) { /* one detector, and no memory */
+    if (is_plain(chain)) {
+#pragma GCC unroll 4
         for (size_t i = 0; i < count; i++)
             total[chain->binner.bin[cw_wait_code(waits[i])]]++;
         return;
@@ -133,7 +135,10 @@ void cw_chain_push(cw_chain *chain, const cw_wait *waits, size_t count)
     uint16_t *restrict history = chain->history;
     const size_t start = chain->pushed, mask = chain->mask;
     unsigned context = chain->context;
-    for (size_t i = passing; i < count; i++) {
+    size_t i = passing;
+    for (; is_plain(chain) && i < count; i++)
+        total[history[(start + i) & mask] = chain->binner.bin[cw_wait_code(waits[i])]]++;
+    for (; i < count; i++) {
         const unsigned symbol = cw_binner_symbol(&chain->binner, waits[i]);
         total[context + symbol]++;
         history[(start + i) & mask] = (uint16_t)(context + symbol);
@@ -147,11 +152,8 @@ void cw_chain_push(cw_chain *chain, const cw_wait *waits, size_t count)
 static inline void recount(cw_chain *chain, uint64_t from, uint64_t to, int sign)
 {
     int64_t *restrict counts = chain->horizon[CW_HORIZON_WINDOW].counts;
-    for (const size_t mask = chain->mask; from < to; from++) {
-        const size_t cell = chain->history[from & mask];
-        counts[cell] += sign;
-        chain->window_symbols[chain->symbol_of[cell]] += sign;
-    }
+    for (const size_t mask = chain->mask; from < to; from++)
+        counts[chain->history[from & mask]] += sign;
 }
 
 static uint64_t window_start(const cw_chain *chain, uint64_t end)
@@ -164,7 +166,6 @@ static void slide_window(cw_chain *chain)
     const uint64_t end = chain->pushed, old_end = chain->window_end;
     if (end - old_end >= chain->window) {
         memset(chain->horizon[CW_HORIZON_WINDOW].counts, 0, chain->cells * sizeof(int64_t));
-        memset(chain->window_symbols, 0, chain->symbols * sizeof(int64_t));
         recount(chain, window_start(chain, end), end, 1);
     } else {
         recount(chain, old_end, end, 1);
@@ -179,31 +180,32 @@ const int64_t *cw_chain_counts(const cw_chain *chain)
 }
 
 /* Appends the cell if its count has changed since it was summed. */
-static inline change *note(const cw_chain *chain, const tally *t, size_t cell, change *next)
+static inline change *note(const tally *t, size_t cell, change *next)
 {
     const int64_t times = t->counts[cell] - t->summed[cell];
     t->summed[cell] = t->counts[cell];
-    *next = (change){chain->model.log_p + cell * chain->model.points, (double)times};
+    *next = (change){(uint32_t)cell, times};
     return next + (times != 0);
 }
 
-static change *note_history(const cw_chain *chain, const tally *t, uint64_t from, uint64_t to,
+static change *note_history(const cw_chain *chain, tally t, uint64_t from, uint64_t to,
                             change *next)
 {
-    for (; from < to; from++)
-        next = note(chain, t, chain->history[from & chain->mask], next);
+    for (const size_t mask = chain->mask; from < to; from++)
+        next = note(&t, chain->history[from & mask], next);
     return next;
 }
 
 /* After few waits the history says which cells to look at; after many, all are looked at. */
 static change *list_changes(const cw_chain *chain, cw_horizon horizon)
 {
-    const tally *t = &chain->horizon[horizon];
-    const uint64_t from = t->summed_end, to = chain->pushed;
+    const tally t = chain->horizon[horizon];
+    const uint64_t from = t.summed_end, to = chain->pushed;
     change *next = chain->changes;
     if (to - from > CW_MIN(chain->window, chain->cells / 2)) {
-        for (size_t cell = 0; cell < chain->cells; cell++)
-            next = note(chain, t, cell, next);
+#pragma GCC unroll 4
+        for (size_t cell = 0, cells = chain->cells; cell < cells; cell++)
+            next = note(&t, cell, next);
         return next;
     }
     if (horizon == CW_HORIZON_WINDOW)
@@ -211,37 +213,90 @@ static change *list_changes(const cw_chain *chain, cw_horizon horizon)
     return note_history(chain, t, from, to, next);
 }
 
-CW_VECTORISED static void add_rows(const change c[ROWS_AT_ONCE], size_t points,
-                                   double *restrict log_l)
+/* Adds the rows' columns from `first` on, of which there are whole vectors. */
+CW_INLINE void add_columns(const float *const *row, const double *times, size_t first,
+                           size_t vectors, double *restrict sum)
 {
-    for (size_t p = 0; p < points; p++)
-        log_l[p] += (c[0].times * c[0].row[p] + c[1].times * c[1].row[p]) +
-                    (c[2].times * c[2].row[p] + c[3].times * c[3].row[p]);
+#pragma omp simd
+    for (size_t p = 0; p < vectors * COLUMNS; p++)
+        sum[p] += (times[0] * row[0][first + p] + times[1] * row[1][first + p]) +
+                  (times[2] * row[2][first + p] + times[3] * row[3][first + p]);
 }
 
-const double *cw_chain_log_likelihood(cw_chain *chain, cw_horizon horizon)
+/* The list is padded to whole groups of rows. The last columns are summed apart, as a vector that
+ * overlaps the others. */
+CW_WIDE static void add_rows(const cw_chain_model *model, const change *first, const change *end,
+                             double *restrict log_l)
 {
-    if (horizon == CW_HORIZON_WINDOW)
-        slide_window(chain);
-    change *end = list_changes(chain, horizon);
-    for (size_t k = 0; k < ROWS_AT_ONCE; k++)
-        end[k] = (change){chain->model.log_p, 0};
+    const size_t points = model->points, vectors = points / COLUMNS;
+    if (vectors == 0) {
+        for (const change *c = first; c < end; c++)
+            for (size_t p = 0; p < points; p++)
+                log_l[p] += (double)c->times * model->log_p[c->cell * points + p];
+        return;
+    }
+    double last[COLUMNS] = {0};
+    for (const change *c = first; c < end; c += ROWS_AT_ONCE) {
+        const float *row[ROWS_AT_ONCE];
+        double times[ROWS_AT_ONCE];
+        for (size_t k = 0; k < ROWS_AT_ONCE; k++) {
+            row[k] = model->log_p + c[k].cell * points;
+            times[k] = (double)c[k].times;
+        }
+        add_columns(row, times, 0, vectors, log_l);
+        add_columns(row, times, points - COLUMNS, 1, last);
+    }
+    for (size_t p = vectors * COLUMNS; p < points; p++)
+        log_l[p] += last[p + COLUMNS - points];
+}
+
+static void sum_changes(cw_chain *chain, cw_horizon horizon)
+{
     tally *t = &chain->horizon[horizon];
-    for (const change *c = chain->changes; c < end; c += ROWS_AT_ONCE)
-        add_rows(c, chain->model.points, t->log_l);
+    change *end = list_changes(chain, horizon);
+    memset(end, 0, ROWS_AT_ONCE * sizeof *end);
+    add_rows(&chain->model, chain->changes, end, t->log_l);
+    t->summed_end = chain->pushed;
+}
+
+/* A window that shares no wait with the last one has fewer rows than their difference. */
+static const double *sum_window(cw_chain *chain)
+{
+    tally *t = &chain->horizon[CW_HORIZON_WINDOW];
+    slide_window(chain);
+    if (chain->pushed - t->summed_end >= chain->window) {
+        memset(t->summed, 0, chain->cells * sizeof *t->summed);
+        memset(t->log_l, 0, chain->model.points * sizeof *t->log_l);
+    }
+    sum_changes(chain, CW_HORIZON_WINDOW);
+    return t->log_l;
+}
+
+/* The default batch is one window, whose sum the tests of change want anyway. */
+static const double *sum_total(cw_chain *chain)
+{
+    tally *t = &chain->horizon[CW_HORIZON_TOTAL];
+    if (chain->pushed - t->summed_end != chain->window) {
+        sum_changes(chain, CW_HORIZON_TOTAL);
+        return t->log_l;
+    }
+    cw_scale_and_add(sum_window(chain), 1, t->log_l, chain->model.points, t->log_l);
+    memcpy(t->summed, t->counts, chain->cells * sizeof *t->summed);
     t->summed_end = chain->pushed;
     return t->log_l;
 }
 
-CW_VECTORISED void cw_chain_symbols(cw_chain *chain, cw_horizon horizon, int64_t *counts)
+const double *cw_chain_log_likelihood(cw_chain *chain, cw_horizon horizon)
+{
+    return horizon == CW_HORIZON_WINDOW ? sum_window(chain) : sum_total(chain);
+}
+
+CW_WIDE void cw_chain_symbols(cw_chain *chain, cw_horizon horizon, int64_t *restrict counts)
 {
     const size_t symbols = chain->symbols;
-    if (horizon == CW_HORIZON_WINDOW) {
+    if (horizon == CW_HORIZON_WINDOW)
         slide_window(chain);
-        memcpy(counts, chain->window_symbols, symbols * sizeof *counts);
-        return;
-    }
-    const int64_t *cells = cw_chain_counts(chain);
+    const int64_t *cells = chain->horizon[horizon].counts;
     memcpy(counts, cells, symbols * sizeof *counts);
     for (size_t context = symbols; context < chain->cells; context += symbols)
         for (size_t s = 0; s < symbols; s++)

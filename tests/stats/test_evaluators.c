@@ -2,12 +2,13 @@
 #include "tests/support/check.h"
 
 #include "base/random.h"
+#include "base/util.h"
 #include "stats/evaluator.h"
 
 #include <stdlib.h>
 
 enum {
-    POINTS = 11,
+    POINTS = 19, /* a whole vector, and part of one */
     WINDOW = 30,
     COUNT = 4000,
     GAP_AT = 1500,
@@ -53,7 +54,7 @@ static void assert_follows(const cw_surrogate *model, double tolerance)
     for (size_t end = 0; end < COUNT;) {
         const size_t most = (end < GAP_AT ? GAP_AT : COUNT) - end;
         const size_t wanted = 1 + cw_random_bits(&random) % (end % 2 ? 4 : 3 * WINDOW);
-        const size_t count = wanted < most ? wanted : most;
+        const size_t count = CW_MIN(end % 3 ? wanted : WINDOW, most);
         cw_evaluator_push(&evaluator, waits + end, count);
         end += count;
         const double *window = cw_evaluator_log_likelihood(&evaluator, CW_HORIZON_WINDOW);

@@ -28,10 +28,11 @@ static size_t counts_size(const cw_diagnosis *d)
     return cw_bins_symbols(&d->library->facts.chain_bins) * sizeof(int64_t);
 }
 
-static int64_t *count_since(cw_diagnosis *d, const int64_t *before)
+CW_WIDE static int64_t *count_since(cw_diagnosis *d, const int64_t *before)
 {
     count(d, CW_HORIZON_TOTAL, d->counts);
-    for (size_t s = 0; s < cw_bins_symbols(&d->library->facts.chain_bins); s++)
+    const size_t symbols = cw_bins_symbols(&d->library->facts.chain_bins);
+    for (size_t s = 0; s < symbols; s++)
         d->counts[s] -= before[s];
     return d->counts;
 }

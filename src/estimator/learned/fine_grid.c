@@ -70,7 +70,7 @@ CW_VECTORISED static void find_batches(cw_fine_grid *fine_grid, size_t a)
                   *coarse = &fine_grid->interpolant->grid->axis[a];
     const double *x = axis->values, *nodes = coarse->values;
     cw_stencil_batch *batch = fine_grid->axis[a].batch;
-    size_t interval = cw_interval(nodes, coarse->points, x[0]);
+    size_t interval = cw_axis_interval(coarse, x[0]);
     for (size_t first = 0; first < axis->points; first += batch++->count) {
         while (interval + 2 < coarse->points && x[first] >= nodes[interval + 1])
             interval++;

@@ -54,8 +54,8 @@ static inline double as_double(int64_t count)
 }
 
 /* Sums over the clicks of one detector, from its counts and its part of the stored ratio. */
-CW_VECTORISED static void add_clicks(const cw_library *library, const int64_t *counts,
-                                     const float *poisson_ratio, double *time_ps, double *ratio)
+CW_WIDE static void add_clicks(const cw_library *library, const int64_t *counts,
+                               const float *poisson_ratio, double *time_ps, double *ratio)
 {
     const float *mean_ps = library->limits->bin_mean_ps;
     float time = 0, sum = 0;
@@ -80,6 +80,21 @@ CW_VECTORISED static double freeman_tukey(const double *observed, const double *
     return sum;
 }
 
+/* Returns the count of all. */
+CW_VECTORISED static double count_groups(const int64_t *counts, size_t symbols,
+                                         const uint16_t *ends, double *observed)
+{
+    int64_t total = 0;
+    for (size_t g = 0, s = 0; g < CW_FIT_GROUPS; g++) {
+        int64_t sum = 0;
+        for (const size_t end = g + 1 < CW_FIT_GROUPS ? ends[g] : symbols; s < end; s++)
+            sum += counts[s];
+        observed[g] = (double)sum;
+        total += sum;
+    }
+    return (double)total;
+}
+
 cw_goodness cw_goodness_of(const cw_library *library, const cw_interpolant *interpolant,
                            const cw_theta *theta, const int64_t *counts)
 {
@@ -89,17 +104,10 @@ cw_goodness cw_goodness_of(const cw_library *library, const cw_interpolant *inte
     const uint16_t *ends = expectation->group_end;
     const forecast expected = forecast_at(library, interpolant, theta, ends);
 
-    int64_t up_to[CW_MAX_BINS * CW_WAIT_DETECTORS], total = 0;
-#pragma GCC unroll 8
-    for (size_t s = 0; s < symbols; s++) {
-        up_to[s] = total += counts[s];
-    }
     double observed[CW_FIT_GROUPS], share[CW_FIT_GROUPS];
-    for (size_t g = 0; g < CW_FIT_GROUPS; g++) {
-        observed[g] = (double)(up_to[ends[g] - 1] - (g ? up_to[ends[g - 1] - 1] : 0));
+    const double waits = count_groups(counts, symbols, ends, observed);
+    for (size_t g = 0; g < CW_FIT_GROUPS; g++)
         share[g] = expected.value[g] - (g ? expected.value[g - 1] : 0);
-    }
-    const double waits = (double)total;
 
     double time_ps = 0, poisson_ratio = 0;
     for (size_t s = 0; s < symbols; s += bins->count)

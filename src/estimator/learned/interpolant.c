@@ -61,7 +61,7 @@ void cw_interpolant_free(cw_interpolant *interpolant)
 cw_stencil cw_interpolant_stencil(const cw_interpolant *interpolant, size_t axis, double x)
 {
     const double *nodes = interpolant->grid->axis[axis].values;
-    const size_t i = cw_interval(nodes, interpolant->grid->axis[axis].points, x);
+    const size_t i = cw_axis_interval(&interpolant->grid->axis[axis], x);
     cw_stencil stencil = interpolant->basis[axis][i];
     stencil.along = (x - nodes[i]) / (nodes[i + 1] - nodes[i]);
     double left = 1, right = 1;

@@ -1,5 +1,6 @@
 #include "estimator/learned/segments.h"
 
+#include "base/fast_math.h"
 #include "base/util.h"
 
 #include <math.h>
@@ -61,12 +62,12 @@ cw_segments cw_segments_above(const double *profile, const cw_segments *within, 
         const size_t first = within->first[s], last = within->last[s];
         find_ceilings(profile, first, last, ceiling);
         for (size_t i = first; i <= last; i++) {
-            size_t from = i;
-            double top = -INFINITY;
-            for (; i <= last && ceiling[i] >= level; i++)
-                top = CW_MAX(top, profile[i]);
-            if (i == from)
+            if (!(ceiling[i] >= level))
                 continue;
+            size_t from = i;
+            while (i <= last && ceiling[i] >= level)
+                i++;
+            const double top = cw_largest(profile + from, i - from);
             size_t to = i - 1;
             while (ceiling[from] < top - depth)
                 from++;

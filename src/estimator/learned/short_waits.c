@@ -52,11 +52,12 @@ static void empty(const cw_short_waits *test, cw_share_band *band)
 }
 
 /* Roots of counts have a standard deviation of a half. */
-static double roots_outside(const cw_share_band *band, size_t edge, double count, double reference)
+static inline double roots_outside(const cw_share_band *band, size_t edge, double count,
+                                   double reference)
 {
     const double nearest =
         CW_CLAMP(count, band->low[edge] * reference, band->high[edge] * reference);
-    return nearest == count ? 0 : 2 * fabs(sqrt(count + 0.25) - sqrt(nearest + 0.25));
+    return 2 * fabs(sqrt(count + 0.25) - sqrt(nearest + 0.25));
 }
 
 static double telling_count(const cw_short_waits *test)
@@ -85,41 +86,56 @@ void cw_short_waits_init(cw_short_waits *test, const cw_library *library)
     for (size_t p = 0; p < library->grid.points; p++)
         widen(test, p, &test->anywhere);
     test->telling = telling_count(test);
+    test->local_cell = SIZE_MAX;
 }
 
-static double count_in(const cw_bins *bins, const int64_t *counts, size_t bin)
+/* Writes the count below each edge, up to and with the reference. */
+static void count_below(const cw_short_waits *test, const int64_t *counts, double *below)
 {
-    int64_t count = 0;
-    for (size_t s = bin; s < cw_bins_symbols(bins); s += bins->count)
-        count += counts[s];
-    return (double)count;
+    const cw_bins *bins = &test->library->facts.chain_bins;
+    const size_t count = bins->count, symbols = cw_bins_symbols(bins);
+    int64_t sum = 0;
+    for (size_t bin = 0; bin < test->reference; bin++) {
+        sum += counts[bin];
+        for (size_t s = bin + count; s < symbols; s += count)
+            sum += counts[s];
+        below[bin + 1] = (double)sum;
+    }
 }
 
 double cw_short_waits_count(const cw_short_waits *test, const int64_t *counts)
 {
-    double count = 0;
-    for (size_t bin = 0; bin < test->reference; bin++)
-        count += count_in(&test->library->facts.chain_bins, counts, bin);
-    return count;
+    double below[CW_MAX_BINS + 1];
+    count_below(test, counts, below);
+    return below[test->reference];
 }
 
-bool cw_short_waits_differ(const cw_short_waits *test, const cw_theta *theta, const int64_t *counts)
+static const cw_share_band *band_about(cw_short_waits *test, const cw_theta *theta)
 {
     const cw_grid *grid = &test->library->grid;
-    cw_share_band local;
-    if (theta) {
-        const cw_cell cell = cw_cell_of(grid, theta);
+    const cw_cell cell = cw_cell_of(grid, theta);
+    if (cell.lowest != test->local_cell) {
         double weight;
-        empty(test, &local);
+        empty(test, &test->local);
         for (unsigned corner = 0; corner < 1u << grid->axes; corner++)
-            widen(test, cw_cell_corner(grid, &cell, corner, &weight), &local);
+            widen(test, cw_cell_corner(grid, &cell, corner, &weight), &test->local);
+        test->local_cell = cell.lowest;
     }
-    const double reference = cw_short_waits_count(test, counts);
-    double below = 0;
-    for (size_t edge = 1; edge < test->reference; edge++) {
-        below += count_in(&test->library->facts.chain_bins, counts, edge - 1);
-        if (roots_outside(theta ? &local : &test->anywhere, edge, below, reference) > LIMIT)
-            return true;
-    }
-    return false;
+    return &test->local;
+}
+
+CW_VECTORISED static bool any_outside(const cw_share_band *band, const double *below,
+                                      size_t reference)
+{
+    int64_t outside = 0;
+    for (size_t edge = 1; edge < reference; edge++)
+        outside |= roots_outside(band, edge, below[edge], below[reference]) > LIMIT;
+    return outside;
+}
+
+bool cw_short_waits_differ(cw_short_waits *test, const cw_theta *theta, const int64_t *counts)
+{
+    double below[CW_MAX_BINS + 1];
+    count_below(test, counts, below);
+    return any_outside(theta ? band_about(test, theta) : &test->anywhere, below, test->reference);
 }

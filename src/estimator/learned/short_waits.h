@@ -19,6 +19,8 @@ typedef struct cw_short_waits {
     /* The waits below the reference that tell Poisson light from all of the library's. INFINITY if
      * none do, or if a window's do, which leaves nothing to add to the window's test. */
     double telling;
+    cw_share_band local; /* about the cell that was last asked for */
+    size_t local_cell;
 } cw_short_waits;
 
 void cw_short_waits_init(cw_short_waits *test, const cw_library *library);
@@ -27,5 +29,4 @@ void cw_short_waits_init(cw_short_waits *test, const cw_library *library);
 double cw_short_waits_count(const cw_short_waits *test, const int64_t *counts);
 
 /* Whether the counts contradict the light about theta; with NULL, all the library's light. */
-bool cw_short_waits_differ(const cw_short_waits *test, const cw_theta *theta,
-                           const int64_t *counts);
+bool cw_short_waits_differ(cw_short_waits *test, const cw_theta *theta, const int64_t *counts);

@@ -21,7 +21,7 @@ void cw_theta_find_nearest(cw_theta *theta, const cw_grid *grid)
     theta->nearest = 0;
     for (size_t a = 0; a < grid->axes; a++) {
         const double *x = grid->axis[a].values;
-        const size_t i = cw_interval(x, grid->axis[a].points, theta->value[a]);
+        const size_t i = cw_axis_interval(&grid->axis[a], theta->value[a]);
         theta->nearest += (i + (2 * theta->value[a] > x[i] + x[i + 1])) * grid->axis[a].stride;
     }
 }
