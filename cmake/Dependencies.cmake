@@ -6,6 +6,8 @@ pkg_check_modules(INIH REQUIRED IMPORTED_TARGET inih)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 pkg_check_modules(LO REQUIRED IMPORTED_TARGET liblo)
 pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
+# From the cache, CMake spells libzmq's -isystem another way, and the second ./run would recompile.
+unset(__pkg_config_checked_ZMQ CACHE)
 pkg_check_modules(ZMQ REQUIRED IMPORTED_TARGET libzmq)
 pkg_check_modules(OPENBLAS REQUIRED IMPORTED_TARGET openblas)
 # OpenBLAS comes first, so that its routines answer LAPACKE's calls.
