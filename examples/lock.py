@@ -1,4 +1,4 @@
-"""Holds the simulated atom's detuning at a set point; see docs/feedback.md.
+"""Holds the simulated atom's detuning at a set point; see docs/tutorial.md.
 
 usage: lock.py SET_POINT [PUBLISH CONTROL ACTUATOR]
 """

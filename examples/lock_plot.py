@@ -1,6 +1,15 @@
-"""Plots the true detuning, free and locked, from the simulated source's truth files.
+r"""Plots the true detuning, free and locked, from the simulated source's truth files.
 
 usage: lock_plot.py SET_POINT FREE.csv LOCKED.csv OUT.png
+
+These make docs/figures/closed-loop.png, in lockstep, so that the machine's speed does not matter:
+
+    sim='sim:examples/lock.ini?clicks=400000'
+    clickwise convert "$sim&truth=free.csv" free.npy --speed max
+    python3 examples/lock.py 2 &
+    clickwise run --config examples/lock.ini --library lock.cwlib --speed max \
+        --source "$sim&truth=locked.csv&actuator=tcp://127.0.0.1:5558&lockstep=100"
+    python3 examples/lock_plot.py 2 free.csv locked.csv closed-loop.png
 """
 import sys
 
