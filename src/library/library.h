@@ -1,4 +1,4 @@
-/* What a library holds. docs/library-format.md describes the file.
+/* What a library holds. docs/libraries.md describes the file.
  *
  * The stored structures have fixed-width fields and no implicit padding, and are mapped as they
  * are. Changing one means a new format version, and a reader that still opens the old one. */

@@ -96,7 +96,7 @@ static double stored(const cw_hidden_model *m, size_t anchor, size_t word)
     return m->p[cw_tiled_index(cw_hidden_words(m), anchor, word)];
 }
 
-/* As docs/library-format.md describes it. */
+/* As docs/libraries.md describes it. */
 static double stored_move(const cw_hidden_model *m, size_t anchor, size_t click_class, size_t from,
                           size_t to)
 {
