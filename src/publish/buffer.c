@@ -1,16 +1,25 @@
 #include "publish/buffer.h"
 
+#include "base/util.h"
+
 #include <math.h>
 #include <stdlib.h>
 
 enum {
-    NUMBER_ROOM = 32, /* sign, digits, point, exponent and a comma */
+    DIGITS = 16,                  /* worked out and copied at once, however few are wanted */
+    NUMBER_ROOM = 2 * DIGITS + 8, /* so many on each side of the point, a sign and a comma */
+    NUMBERS_AT_ONCE = 128,
     LAST_EXACT_POWER = 22
 };
 
 static const double power_of_ten[LAST_EXACT_POWER + 1] = {
     1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
     1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+
+/* An array as it was last written. */
+struct cw_memo {
+    cw_buffer values, text;
+};
 
 void cw_buffer_clear(cw_buffer *text)
 {
@@ -20,58 +29,58 @@ void cw_buffer_clear(cw_buffer *text)
 
 void cw_buffer_free(cw_buffer *text)
 {
+    for (size_t i = 0; text->memos && i < CW_BUFFER_MEMOS; i++) {
+        free(text->memos[i].values.data);
+        free(text->memos[i].text.data);
+    }
+    free(text->memos);
     free(text->data);
     *text = (cw_buffer){0};
 }
 
-/* Where up to `more` bytes may be written, or NULL. */
-static char *room(cw_buffer *text, size_t more)
+bool cw_buffer_grow(cw_buffer *text, size_t more)
 {
-    if (text->size + more >= text->capacity) {
-        const size_t capacity = 2 * (text->size + more) + 4096;
-        char *data = realloc(text->data, capacity);
-        if (!data) {
-            text->failed = true;
-            return NULL;
-        }
+    const size_t capacity = 2 * (text->size + more) + 4096;
+    char *data = realloc(text->data, capacity);
+    text->failed |= !data;
+    if (data) {
         text->data = data;
         text->capacity = capacity;
     }
-    return text->data + text->size;
+    return data;
 }
 
-void cw_buffer_bytes(cw_buffer *text, const void *bytes, size_t size)
+/* The digits of a number below 10^8, one to a byte, the first in the lowest. Each step divides
+ * every lane of the word at once, by 100 and then by 10. */
+static uint64_t eight_digits(uint64_t value)
 {
-    char *out = room(text, size);
-    if (out && size > 0) {
-        memcpy(out, bytes, size);
-        text->size += size;
-    }
+    uint64_t lanes = value / 10000 | value % 10000 << 32;
+    uint64_t upper = lanes * 10486 >> 20 & 0x7f0000007f;
+    lanes = upper | (lanes - 100 * upper) << 16;
+    upper = lanes * 103 >> 10 & 0x000f000f000f000f;
+    return upper | (lanes - 10 * upper) << 8;
 }
 
-/* Writes exactly `count` digits, two for each division. */
-static char *put_digits(char *out, uint64_t value, int count)
+static char *put_digits(char *out, uint64_t digits, int count)
 {
-    char *c = out + count;
-    for (; c - out >= 2; value /= 100) {
-        const unsigned pair = value % 100;
-        *--c = (char)('0' + pair % 10);
-        *--c = (char)('0' + pair / 10);
-    }
-    if (c > out)
-        *out = (char)('0' + value);
+    digits |= 0x3030303030303030; /* '0' in each */
+    memcpy(out, &digits, sizeof digits);
     return out + count;
+}
+
+static char *put_whole(char *out, uint64_t value) /* NOLINT(misc-no-recursion) */
+{
+    const uint64_t last = eight_digits(value % 100000000);
+    if (value >= 100000000)
+        return put_digits(put_whole(out, value / 100000000), last, 8);
+    const int zeros = last ? __builtin_ctzll(last) / 8 : 7;
+    return put_digits(out, last >> 8 * zeros, 8 - zeros);
 }
 
 static char *put_integer(char *out, int64_t value)
 {
-    const uint64_t size = value < 0 ? -(uint64_t)value : (uint64_t)value;
-    if (value < 0)
-        *out++ = '-';
-    int count = 1;
-    for (uint64_t limit = 10; size >= limit; limit *= 10)
-        count++;
-    return put_digits(out, size, count);
+    *out = '-';
+    return put_whole(out + (value < 0), value < 0 ? -(uint64_t)value : (uint64_t)value);
 }
 
 static double times_power_of_ten(double x, int power)
@@ -83,37 +92,34 @@ static double times_power_of_ten(double x, int power)
     return power >= 0 ? x * power_of_ten[power] : x / power_of_ten[-power];
 }
 
-/* A positive number as `count` digits, the first of which stands for 10^exponent. */
+/* A positive number as `count` digits and then zeros. The first stands for 10^exponent. */
 typedef struct decimal {
-    uint64_t digits;
+    char digits[2 * DIGITS];
     int count, exponent;
 } decimal;
 
-static decimal round_to_digits(double x, int count)
+static void round_to_digits(double x, int count, decimal *d)
 {
-    /* From the binary exponent, times log10(2): right, or one too low. */
-    decimal d = {.count = count, .exponent = (int)(ilogb(x) * 0.30102999566398 + 400) - 400};
-    double scaled = times_power_of_ten(x, count - 1 - d.exponent);
+    uint64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    /* The binary exponent times log10(2): right, or one too low. */
+    d->exponent = (bits >> 52 ? (int)(bits >> 52) - 1023 : ilogb(x)) * 78913 >> 18;
+    double scaled = times_power_of_ten(x, count - 1 - d->exponent);
     while (scaled + 0.5 >= power_of_ten[count])
-        scaled = times_power_of_ten(x, count - 1 - ++d.exponent);
-    d.digits = (uint64_t)llrint(scaled);
-    for (; d.count > 4 && d.digits % 10000 == 0; d.count -= 4)
-        d.digits /= 10000;
-    for (; d.count > 1 && d.digits % 10 == 0; d.count--)
-        d.digits /= 10;
-    return d;
+        scaled = times_power_of_ten(x, count - 1 - ++d->exponent);
+    const uint64_t all = (int64_t)rint(scaled) * (int64_t)power_of_ten[DIGITS - count];
+    const uint64_t first = eight_digits(all / 100000000), second = eight_digits(all % 100000000);
+    put_digits(put_digits(d->digits, first, 8), second, 8);
+    d->count = second ? DIGITS - __builtin_clzll(second) / 8 : 8 - __builtin_clzll(first) / 8;
 }
 
 /* Writes the digits with a point after the first `whole` of them, or padded with zeros to that. */
-static char *put_pointed(char *out, decimal d, int whole)
+static char *put_pointed(char *out, const decimal *d, int whole)
 {
-    if (d.count <= whole)
-        return put_digits(out, d.digits * (uint64_t)power_of_ten[whole - d.count], whole);
-    char *end = put_digits(out + 1, d.digits, d.count);
-    for (int i = 0; i < whole; i++)
-        out[i] = out[i + 1];
+    memcpy(out, d->digits, DIGITS);
     out[whole] = '.';
-    return end;
+    memcpy(out + whole + 1, d->digits + whole, DIGITS);
+    return out + (d->count > whole ? d->count + 1 : whole);
 }
 
 static char *put_number(char *out, double x, int digits)
@@ -124,26 +130,27 @@ static char *put_number(char *out, double x, int digits)
         return stpcpy(out, "0");
     if (x < 0)
         *out++ = '-';
-    const decimal d = round_to_digits(fabs(x), digits);
+    decimal d = {0};
+    round_to_digits(fabs(x), digits, &d);
     if (d.exponent >= 0 && d.exponent < 15)
-        return put_pointed(out, d, d.exponent + 1);
-    if (d.exponent < 0 && d.exponent >= -4)
-        return put_digits(stpcpy(out, "0."), d.digits, d.count - d.exponent - 1);
-    return put_integer(stpcpy(put_pointed(out, d, 1), "e"), d.exponent);
+        return put_pointed(out, &d, d.exponent + 1);
+    if (d.exponent < 0 && d.exponent >= -4) {
+        stpcpy(out, "0.000");
+        return (char *)memcpy(out + 1 - d.exponent, d.digits, DIGITS) + d.count;
+    }
+    return put_integer(stpcpy(put_pointed(out, &d, 1), "e"), d.exponent);
 }
 
-void cw_buffer_integer(cw_buffer *text, const char *before, int64_t value)
+void cw_buffer_bare_integer(cw_buffer *text, int64_t value)
 {
-    cw_buffer_add(text, before);
-    char *out = room(text, NUMBER_ROOM);
+    char *out = cw_buffer_room(text, NUMBER_ROOM);
     if (out)
         text->size = put_integer(out, value) - text->data;
 }
 
-void cw_buffer_number(cw_buffer *text, const char *before, double value, int digits)
+void cw_buffer_bare_number(cw_buffer *text, double value, int digits)
 {
-    cw_buffer_add(text, before);
-    char *out = room(text, NUMBER_ROOM);
+    char *out = cw_buffer_room(text, NUMBER_ROOM);
     if (out)
         text->size = put_number(out, value, digits) - text->data;
 }
@@ -153,16 +160,42 @@ void cw_buffer_numbers(cw_buffer *text, const char *before, const double *values
 {
     cw_buffer_add(text, before);
     cw_buffer_add(text, "[");
-    for (size_t i = 0; i < count; i++) {
-        char *out = room(text, NUMBER_ROOM);
+    for (size_t i = 0; i < count;) {
+        const size_t end = CW_MIN(count, i + NUMBERS_AT_ONCE);
+        char *out = cw_buffer_room(text, (size_t)NUMBERS_AT_ONCE * NUMBER_ROOM);
         if (!out)
             return;
-        if (i > 0)
+        for (; i < end; i++) {
+            if (fabs(values[i]) < negligible)
+                *out++ = '0';
+            else
+                out = put_number(out, values[i], digits);
             *out++ = ',';
-        const double value = fabs(values[i]) < negligible ? 0 : values[i];
-        text->size = put_number(out, value, digits) - text->data;
+        }
+        text->size = out - text->data - (end == count);
     }
     cw_buffer_add(text, "]");
+}
+
+void cw_buffer_same_numbers(cw_buffer *text, const char *before, const double *values, size_t count,
+                            int digits, size_t memo)
+{
+    if (!text->memos && !(text->memos = calloc(CW_BUFFER_MEMOS, sizeof *text->memos))) {
+        text->failed = true;
+        return;
+    }
+    struct cw_memo *last = &text->memos[memo % CW_BUFFER_MEMOS];
+    const size_t size = count * sizeof *values;
+    if (size == 0 || last->values.size != size || last->text.failed ||
+        memcmp(last->values.data, values, size) != 0) {
+        cw_buffer_clear(&last->values);
+        cw_buffer_bytes(&last->values, values, size);
+        cw_buffer_clear(&last->text);
+        cw_buffer_numbers(&last->text, "", values, count, digits, 0);
+    }
+    cw_buffer_add(text, before);
+    cw_buffer_bytes(text, last->text.data, last->text.size);
+    text->failed |= last->text.failed;
 }
 
 /* The length of the well-formed UTF-8 sequence at `s` (Unicode, table 3-7), or 0. */
@@ -181,10 +214,9 @@ static size_t sequence_length(const unsigned char *s)
     return length;
 }
 
-void cw_buffer_string(cw_buffer *text, const char *before, const char *value)
+void cw_buffer_bare_string(cw_buffer *text, const char *value)
 {
-    cw_buffer_add(text, before);
-    char *out = room(text, 6 * strlen(value) + 2);
+    char *out = cw_buffer_room(text, 6 * strlen(value) + 2);
     if (!out)
         return;
     *out++ = '"';
@@ -196,6 +228,8 @@ void cw_buffer_string(cw_buffer *text, const char *before, const char *value)
             out = stpcpy(out, "\\u00");
             *out++ = "0123456789abcdef"[*s >> 4];
             *out++ = "0123456789abcdef"[*s & 15];
+        } else if (length == 1) {
+            *out++ = (char)*s;
         } else {
             out = mempcpy(out, s, length);
         }

@@ -52,7 +52,7 @@ static void add_method(cw_buffer *text, const cw_posterior *posterior)
     }
 }
 
-static void add_distribution(cw_buffer *text, const cw_marginal *marginal)
+static void add_distribution(cw_buffer *text, const cw_marginal *marginal, size_t dimension)
 {
     cw_buffer_add(text, ",\"peaks\":[");
     for (size_t i = 0; i < marginal->peaks; i++) {
@@ -61,7 +61,8 @@ static void add_distribution(cw_buffer *text, const cw_marginal *marginal)
         cw_buffer_number(text, ",\"probability\":", marginal->peak_probability[i], SIZE_DIGITS);
         cw_buffer_add(text, "}");
     }
-    cw_buffer_numbers(text, "],\"grid\":", marginal->grid, marginal->points, POSITION_DIGITS, 0);
+    cw_buffer_same_numbers(text, "],\"grid\":", marginal->grid, marginal->points, POSITION_DIGITS,
+                           dimension);
     cw_buffer_numbers(text, ",\"probability\":", marginal->probability, marginal->points,
                       SIZE_DIGITS, NEGLIGIBLE_PROBABILITY);
 }
@@ -91,7 +92,7 @@ static void add_parameters(cw_buffer *text, const cw_posterior *posterior, cw_de
         if (detail != CW_DETAIL_ESTIMATE && posterior->fixed_count > 0)
             add_sensitivities(text, posterior, marginal);
         if (detail != CW_DETAIL_ESTIMATE)
-            add_distribution(text, marginal);
+            add_distribution(text, marginal, d);
         cw_buffer_add(text, "}");
     }
     cw_buffer_add(text, "}");

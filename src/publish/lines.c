@@ -10,6 +10,7 @@
 
 enum {
     BACKLOG_BYTES = 1 << 20,
+    GATHER_US = 250, /* a quarter of the backlog, at a gigabyte a second */
     CHECK_MS = 100,
     GRACE_MS = 1000 /* for the reader, after Ctrl-C */
 };
@@ -62,10 +63,14 @@ static void *write_lines(void *user)
         lines->waiting = lines->writing;
         lines->writing = taken;
         cw_buffer_clear(&lines->waiting);
+        const bool flood = lines->waiting_lines > 1;
         lines->waiting_lines = 0;
         pthread_mutex_unlock(&lines->lock);
         pthread_cond_signal(&lines->changed);
         const int error = write_all(lines->fd, &lines->writing);
+        /* Waking this thread costs more than making a line, so a flood is left to gather. */
+        if (flood)
+            usleep(GATHER_US);
         pthread_mutex_lock(&lines->lock);
         lines->error = error;
     }

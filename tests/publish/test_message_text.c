@@ -5,6 +5,7 @@
 #include "base/util.h"
 #include "tests/support/check.h"
 
+#include <inttypes.h>
 #include <jansson.h>
 #include <stdlib.h>
 
@@ -46,6 +47,39 @@ TEST(any_number_reads_back_within_its_last_digit)
         /* Half a unit of the last digit, and a few roundings of the scaling. */
         assert_near(json_number_value(value), x, fabs(x) * (5 * pow(10, -digits) + 4e-15));
         json_decref(value);
+    }
+    cw_buffer_free(&text);
+}
+
+TEST(a_remembered_array_follows_any_change)
+{
+    double grid[] = {1, 2.5, 4};
+    cw_buffer text = {0};
+    cw_buffer_same_numbers(&text, "", grid, 3, 14, 0);
+    cw_buffer_clear(&text);
+    cw_buffer_same_numbers(&text, "a", grid, 3, 14, 0);
+    cw_buffer_same_numbers(&text, "b", grid + 1, 2, 14, 1);
+    grid[2] = 5;
+    cw_buffer_same_numbers(&text, "c", grid, 3, 14, 0);
+    cw_buffer_same_numbers(&text, "d", grid, 2, 14, 0);
+    cw_buffer_same_numbers(&text, "e", grid, 0, 14, 0);
+    cw_buffer_bytes(&text, "", 1);
+    assert_string_equal(text.data, "a[1,2.5,4]b[2.5,4]c[1,2.5,5]d[1,2.5]e[]");
+    cw_buffer_free(&text);
+}
+
+TEST(integers_of_every_length_are_as_printf_writes_them)
+{
+    cw_random random = cw_random_seed(5, 0);
+    cw_buffer text = {0};
+    for (int i = 0; i < 20000; i++) {
+        const int64_t value = (int64_t)cw_random_bits(&random) >> i % 64;
+        char expected[32];
+        snprintf(expected, sizeof expected, "%" PRId64, value);
+        cw_buffer_clear(&text);
+        cw_buffer_integer(&text, "", value);
+        cw_buffer_bytes(&text, "", 1);
+        assert_string_equal(text.data, expected);
     }
     cw_buffer_free(&text);
 }
@@ -150,6 +184,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(numbers_are_short_and_plain),
         cmocka_unit_test(any_number_reads_back_within_its_last_digit),
+        cmocka_unit_test(a_remembered_array_follows_any_change),
+        cmocka_unit_test(integers_of_every_length_are_as_printf_writes_them),
         cmocka_unit_test(any_bytes_make_a_valid_string_and_good_text_is_kept),
         cmocka_unit_test(a_posterior_of_two_unknowns_has_covariance_and_on_request_the_joint),
         cmocka_unit_test(ten_unknowns_with_no_grid_keep_their_units_and_a_commands_own_fields),
