@@ -2,6 +2,7 @@
 
 #include "base/util.h"
 #include "drivers/conditioning/click_sort.h"
+#include "drivers/conditioning/sync.h"
 #include "drivers/formats/format.h"
 
 #include <math.h>
@@ -115,21 +116,13 @@ void cw_channels_select(cw_channels *c, cw_block *block)
     if (!selected)
         return;
     const size_t count = block->count;
-    size_t kept = 0;
-    while (kept < count && selected[(uint16_t)block->channel[kept]])
-        kept++;
-    for (size_t i = kept, k = kept; block->period_ps > 0 && i < count; i++) {
-        block->delay_ps[k] = block->delay_ps[i];
-        k += selected[(uint16_t)block->channel[i]];
-    }
-    for (size_t i = kept; i < count; i++) {
-        const int16_t channel = block->channel[i];
-        block->time_ps[kept] = block->time_ps[i];
-        block->channel[kept] = channel;
-        kept += selected[(uint16_t)channel];
-    }
+    uint8_t wanted[CW_BLOCK_CLICKS], all = 1;
+    for (size_t i = 0; i < count; i++)
+        all &= wanted[i] = selected[(uint16_t)block->channel[i]];
     c->offered += count;
-    block->count = kept;
+    if (!all)
+        block->count =
+            cw_clicks_sift(cw_clicks_of(block), cw_clicks_of(block), wanted, true, count);
 }
 
 void cw_channels_delay(const cw_channels *c, cw_block *block)
@@ -141,19 +134,19 @@ void cw_channels_delay(const cw_channels *c, cw_block *block)
         block->delay_ps[i] += delay_ps[(uint16_t)block->channel[i]];
 }
 
+CW_WIDE static void rename_channel(int16_t *channel, size_t count, int16_t from, int16_t to)
+{
+    for (size_t i = 0; i < count; i++)
+        channel[i] = (int16_t)(channel[i] == from ? to : channel[i]);
+}
+
 void cw_channels_mark_sync(const cw_channels *c, cw_block *block)
 {
     if (c->sync == CW_SYNC_CHANNEL)
         return;
-    size_t kept = 0;
-    for (size_t i = 0; i < block->count; i++) {
-        const int16_t channel = block->channel[i];
-        block->time_ps[kept] = block->time_ps[i];
-        block->channel[kept] = (int16_t)(channel == c->sync ? CW_SYNC_CHANNEL : channel);
-        kept += channel != CW_SYNC_CHANNEL; /* the user's sync overrules the device's */
-    }
-    block->count = kept;
     block->period_ps = 0;
+    cw_block_drop_syncs(block); /* the user's sync overrules the device's */
+    rename_channel(block->channel, block->count, (int16_t)c->sync, CW_SYNC_CHANNEL);
 }
 
 void cw_channels_blind(cw_channels *c, cw_block *block)

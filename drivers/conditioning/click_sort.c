@@ -1,7 +1,12 @@
 /* Which detector clicks next is random, so the loops here do not branch on the order. */
 #include "drivers/conditioning/click_sort.h"
 
+#include "base/sift.h"
 #include "base/util.h"
+
+enum {
+    STRANDS = 4
+};
 
 /* Compiled with and without delays, so that steady light does not pay for them. */
 #define SPECIALISED static inline __attribute__((always_inline))
@@ -11,7 +16,7 @@ static inline bool precedes(cw_clicks a, size_t i, cw_clicks b, size_t k)
     return cw_click_precedes(a.time_ps[i], a.channel[i], b.time_ps[k], b.channel[k]);
 }
 
-CW_VECTORISED static bool rises_strictly(const int64_t *time_ps, size_t count)
+CW_WIDE static bool rises_strictly(const int64_t *time_ps, size_t count)
 {
     int64_t signs = -1;
     for (size_t i = 1; i < count; i++)
@@ -19,85 +24,141 @@ CW_VECTORISED static bool rises_strictly(const int64_t *time_ps, size_t count)
     return signs < 0;
 }
 
+CW_WIDE static bool never_falls(const int64_t *time_ps, const int16_t *channel, size_t count)
+{
+    int64_t signs = 0;
+    for (size_t i = 1; i < count; i++)
+        signs |= time_ps[i] - time_ps[i - 1] - (channel[i] < channel[i - 1]);
+    return signs >= 0;
+}
+
 bool cw_clicks_is_sorted(cw_clicks clicks, size_t count)
 {
-    if (rises_strictly(clicks.time_ps, count))
-        return true;
-    for (size_t i = 1; i < count; i++)
-        if (precedes(clicks, i, clicks, i - 1))
-            return false;
-    return true;
+    return rises_strictly(clicks.time_ps, count) ||
+           never_falls(clicks.time_ps, clicks.channel, count);
 }
 
-/* Merges two sorted runs from the back, so that the cost is that of their overlap. */
-SPECIALISED void merge(cw_clicks clicks, size_t left, size_t right, cw_clicks scratch, bool pulsed)
+size_t cw_clicks_sift(cw_clicks to, cw_clicks from, const uint8_t *mark, bool wanted, size_t count)
 {
-    if (left == 0 || right == 0 || !precedes(clicks, left, clicks, left - 1))
+    if (to.delay_ps && from.delay_ps)
+        cw_sift_64(to.delay_ps, from.delay_ps, mark, wanted, count);
+    cw_sift_16(to.channel, from.channel, mark, wanted, count);
+    return cw_sift_64(to.time_ps, from.time_ps, mark, wanted, count);
+}
+
+/* The first of the sorted clicks from `low` to `high` that click `which` precedes, or `high`. */
+static size_t first_after(cw_clicks clicks, size_t low, size_t high, size_t which)
+{
+    while (low < high) {
+        const size_t middle = (low + high) / 2;
+        if (precedes(clicks, which, clicks, middle))
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
+/* How many of the first `rank` clicks in the merger of two runs come from the left one. */
+static size_t from_left(cw_clicks left, size_t lefts, cw_clicks right, size_t rights, size_t rank)
+{
+    size_t low = rank - CW_MIN(rank, rights), high = CW_MIN(rank, lefts);
+    while (low < high) {
+        const size_t middle = (low + high) / 2;
+        if (precedes(right, rank - middle - 1, left, middle))
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
+/* Writes click `rank` of the merger, given how many before it came from the left run. The right run
+ * starts at `right`. Returns whether this one did too. */
+SPECIALISED bool merge_one(cw_clicks to, size_t rank, cw_clicks runs, size_t right, size_t left,
+                           bool pulsed)
+{
+    right += rank - left;
+    const bool takes_left = !precedes(runs, right, runs, left);
+    const size_t taken = right ^ ((left ^ right) & -(size_t)takes_left);
+    to.time_ps[rank] = runs.time_ps[taken];
+    to.channel[rank] = runs.channel[taken];
+    if (pulsed)
+        to.delay_ps[rank] = runs.delay_ps[taken];
+    return takes_left;
+}
+
+/* Each step of a merge waits for the one before, so several strands of it run side by side. */
+SPECIALISED void merge(cw_clicks clicks, size_t lefts, size_t rights, cw_clicks room, bool pulsed)
+{
+    const size_t right = lefts + 1, length = (lefts + rights) / STRANDS;
+    cw_clicks_copy(room, clicks, lefts);
+    cw_clicks_copy(cw_clicks_at(room, right), cw_clicks_at(clicks, lefts), rights);
+    /* Each run ends in a click that is later than any. */
+    room.time_ps[lefts] = room.time_ps[right + rights] = INT64_MAX - 1;
+    room.channel[lefts] = room.channel[right + rights] = 0;
+    size_t left[STRANDS];
+    for (size_t k = 0; k < STRANDS; k++)
+        left[k] = from_left(room, lefts, cw_clicks_at(room, right), rights, k * length);
+    for (size_t i = 0; i < length; i++)
+#pragma GCC unroll 4
+        for (size_t k = 0; k < STRANDS; k++)
+            left[k] += merge_one(clicks, k * length + i, room, right, left[k], pulsed);
+    for (size_t i = STRANDS * length; i < lefts + rights; i++)
+        left[STRANDS - 1] += merge_one(clicks, i, room, right, left[STRANDS - 1], pulsed);
+}
+
+/* Of two sorted runs, only where they overlap. */
+static void merge_runs(cw_clicks clicks, size_t lefts, size_t rights, cw_clicks room)
+{
+    if (lefts == 0 || rights == 0 || !precedes(clicks, lefts, clicks, lefts - 1))
         return;
-    while (!precedes(clicks, left + right - 1, clicks, left - 1))
-        right--;
-    cw_clicks_copy(scratch, cw_clicks_at(clicks, left), right);
-    while (left > 0 && right > 0) {
-        const int64_t left_ps = clicks.time_ps[left - 1], right_ps = scratch.time_ps[right - 1];
-        const int on_left = clicks.channel[left - 1], on_right = scratch.channel[right - 1];
-        const size_t from_left = cw_click_precedes(right_ps, on_right, left_ps, on_left);
-        clicks.time_ps[left + right - 1] = CW_MAX(left_ps, right_ps);
-        clicks.channel[left + right - 1] =
-            (int16_t)(on_right + (int)from_left * (on_left - on_right));
-        if (pulsed)
-            clicks.delay_ps[left + right - 1] =
-                from_left ? clicks.delay_ps[left - 1] : scratch.delay_ps[right - 1];
-        left -= from_left;
-        right -= 1 - from_left;
-    }
-    cw_clicks_copy(clicks, scratch, right);
-}
-
-/* Moves the clicks that are later than all before them to the front, and returns how many. What
- * a lagging channel leaves behind them is then in order too. */
-SPECIALISED size_t peel(cw_clicks clicks, size_t count, cw_clicks scratch, bool pulsed)
-{
-    size_t leaders = 0;
-    int64_t newest_ps = INT64_MIN;
-    for (size_t i = 0; i < count; i++) {
-        const int64_t time_ps = clicks.time_ps[i];
-        const int16_t channel = clicks.channel[i];
-        clicks.time_ps[leaders] = scratch.time_ps[i - leaders] = time_ps;
-        clicks.channel[leaders] = scratch.channel[i - leaders] = channel;
-        if (pulsed)
-            clicks.delay_ps[leaders] = scratch.delay_ps[i - leaders] = clicks.delay_ps[i];
-        leaders += time_ps > newest_ps;
-        newest_ps = CW_MAX(newest_ps, time_ps);
-    }
-    cw_clicks_copy(cw_clicks_at(clicks, leaders), scratch, count - leaders);
-    return leaders;
-}
-
-static void merge_runs(cw_clicks clicks, size_t left, size_t right, cw_clicks scratch)
-{
+    const size_t from = first_after(clicks, 0, lefts, lefts);
+    const size_t to = first_after(clicks, lefts, lefts + rights, lefts - 1);
     if (clicks.delay_ps)
-        merge(clicks, left, right, scratch, true);
+        merge(cw_clicks_at(clicks, from), lefts - from, to - lefts, room, true);
     else
-        merge(clicks, left, right, scratch, false);
+        merge(cw_clicks_at(clicks, from), lefts - from, to - lefts, room, false);
 }
 
-static void sort(cw_clicks clicks, size_t count, cw_clicks scratch)
+/* Marks the channel of the first click that is out of order, and returns how many it has. */
+CW_WIDE static size_t mark_laggards(cw_clicks clicks, size_t count, uint8_t *restrict lags)
 {
-    if (cw_clicks_is_sorted(clicks, count))
+    size_t first = 1;
+    while (!precedes(clicks, first, clicks, first - 1))
+        first++;
+    uint16_t laggards = 0;
+    for (size_t i = 0; i < count; i++)
+        laggards += lags[i] = clicks.channel[i] == clicks.channel[first];
+    return laggards;
+}
+
+/* Disorder mostly comes from a channel that lags, and is in order by itself. This moves its clicks
+ * behind the others, and returns where they start; or the middle, if that would gain too little. */
+static size_t divide(cw_clicks clicks, size_t count, cw_clicks room)
+{
+    uint8_t lags[CW_BLOCK_CLICKS];
+    const size_t laggards = mark_laggards(clicks, count, lags), others = count - laggards;
+    if (16 * CW_MIN(laggards, others) < count)
+        return count / 2;
+    cw_clicks_sift(room, clicks, lags, true, count);
+    cw_clicks_sift(clicks, clicks, lags, false, count);
+    cw_clicks_copy(cw_clicks_at(clicks, others), room, laggards);
+    return others;
+}
+
+static void sort(cw_clicks clicks, size_t count, cw_clicks room)
+{
+    if (count < 2 || cw_clicks_is_sorted(clicks, count))
         return;
-    size_t first =
-        clicks.delay_ps ? peel(clicks, count, scratch, true) : peel(clicks, count, scratch, false);
-    if (8 * first < count) { /* peeling gains too little, so halve */
-        first = count / 2;
-        sort(clicks, first, scratch);
-    }
-    sort(cw_clicks_at(clicks, first), count - first, scratch);
-    merge_runs(clicks, first, count - first, scratch);
+    const size_t first = divide(clicks, count, room);
+    sort(clicks, first, room);
+    sort(cw_clicks_at(clicks, first), count - first, room);
+    merge_runs(clicks, first, count - first, room);
 }
 
-void cw_clicks_sort_in(cw_clicks clicks, size_t sorted, size_t fresh, cw_block *scratch)
+void cw_clicks_sort_in(cw_clicks clicks, size_t sorted, size_t fresh, cw_clicks room)
 {
-    const cw_clicks room = {scratch->time_ps, scratch->channel, scratch->delay_ps};
     sort(cw_clicks_at(clicks, sorted), fresh, room);
     merge_runs(clicks, sorted, fresh, room);
 }

@@ -49,5 +49,9 @@ static inline bool cw_click_precedes(int64_t a_ps, int a_channel, int64_t b_ps, 
 
 bool cw_clicks_is_sorted(cw_clicks clicks, size_t count);
 
-/* Sorts `fresh` clicks, at most a block, in among the `sorted` ones that they follow. */
-void cw_clicks_sort_in(cw_clicks clicks, size_t sorted, size_t fresh, cw_block *scratch);
+/* Copies the clicks whose mark is the `wanted` one, as cw_sift_64 does values. */
+size_t cw_clicks_sift(cw_clicks to, cw_clicks from, const uint8_t *mark, bool wanted, size_t count);
+
+/* Sorts `fresh` clicks, at most a block, in among the `sorted` ones that they follow. `room` is for
+ * two more than all of them, with delays; only as much is touched as is out of order. */
+void cw_clicks_sort_in(cw_clicks clicks, size_t sorted, size_t fresh, cw_clicks room);

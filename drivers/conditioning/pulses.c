@@ -123,8 +123,19 @@ static cw_status fold_times(cw_pulses *p, double tick_ps, cw_block *block, cw_er
     return CW_OK;
 }
 
+CW_WIDE bool cw_delays_within(const int64_t *delay_ps, size_t count, double period_ps)
+{
+    const uint64_t last_ps = (uint64_t)ceil(period_ps) - 1;
+    uint64_t signs = 0;
+    for (size_t i = 0; i < count; i++)
+        signs |= (uint64_t)delay_ps[i] | (last_ps - (uint64_t)delay_ps[i]);
+    return signs >> 63 == 0;
+}
+
 static void fold_delays(cw_block *block)
 {
+    if (cw_delays_within(block->delay_ps, block->count, block->period_ps))
+        return;
     const cw_tick period = cw_tick_of(block->period_ps);
     const uint64_t end_ps = (uint64_t)ceil(block->period_ps);
     for (size_t i = 0; i < block->count; i++)

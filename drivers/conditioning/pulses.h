@@ -30,6 +30,9 @@ static inline double cw_pulses_wanted_ps(const cw_pulses *p)
 cw_status cw_pulses_undivide(const cw_pulses *p, const cw_facts *facts, double *period_ps,
                              cw_error *err);
 
+/* Whether all lie from 0 to below the period. */
+bool cw_delays_within(const int64_t *delay_ps, size_t count, double period_ps);
+
 /* Leaves the block steady, or with a period that suits the expected one and delays within it.
  * `facts` may be NULL. */
 cw_status cw_pulses_fold(cw_pulses *p, const cw_facts *facts, cw_block *block, cw_error *err);

@@ -9,6 +9,8 @@
 enum {
     MAX_HELD = 1 << 17,
     CAPACITY = 2 * (MAX_HELD + 2 * CW_BLOCK_CLICKS),
+    ROOM = CAPACITY + 2,
+    GROUP = 128,
     MAX_STRAYS = 256,
 };
 
@@ -17,7 +19,7 @@ enum {
 #define FAR_PS INT64_C(1000000000000)
 
 struct cw_sorter {
-    cw_block input, scratch;
+    cw_block input;
     size_t taken; /* from the input */
     cw_sorter_config config;
     cw_sorter_tally tally;
@@ -29,6 +31,7 @@ struct cw_sorter {
     size_t start, ready, end;
     double period_ps;  /* of the held clicks */
     int64_t *delay_ps; /* what `held` uses while there is a period */
+    cw_clicks room;    /* for sorting */
 
     /* Late clicks in a row, whose fate the next ones decide. */
     int64_t stray_ps[MAX_STRAYS], stray_delay_ps[MAX_STRAYS];
@@ -54,7 +57,10 @@ cw_status cw_sorter_create(const cw_sorter_config *config, cw_sorter **out, cw_e
     s->held.time_ps = malloc(CAPACITY * sizeof(int64_t));
     s->held.channel = malloc(CAPACITY * sizeof(int16_t));
     s->delay_ps = malloc(CAPACITY * sizeof(int64_t));
-    if (!s->held.time_ps || !s->held.channel || !s->delay_ps) {
+    s->room = (cw_clicks){malloc(ROOM * sizeof(int64_t)), malloc(ROOM * sizeof(int16_t)),
+                          malloc(ROOM * sizeof(int64_t))};
+    if (!s->held.time_ps || !s->held.channel || !s->delay_ps || !s->room.time_ps ||
+        !s->room.channel || !s->room.delay_ps) {
         cw_sorter_destroy(s);
         return CW_NO_MEMORY(err);
     }
@@ -69,14 +75,16 @@ void cw_sorter_destroy(cw_sorter *s)
     free(s->held.time_ps);
     free(s->held.channel);
     free(s->delay_ps);
+    free(s->room.time_ps);
+    free(s->room.channel);
+    free(s->room.delay_ps);
     free(s);
 }
 
 /* Sorts in the clicks that were put behind `first`, and moves `ready` on. */
 static void settle(cw_sorter *s, size_t first)
 {
-    cw_clicks_sort_in(cw_clicks_at(s->held, s->start), first - s->start, s->end - first,
-                      &s->scratch);
+    cw_clicks_sort_in(cw_clicks_at(s->held, s->start), first - s->start, s->end - first, s->room);
     if (s->end > s->start) {
         s->newest_ps = CW_MAX(s->newest_ps, s->held.time_ps[s->end - 1]);
         s->newest_channel = s->held.channel[s->end - 1];
@@ -115,14 +123,31 @@ static void take_stray(cw_sorter *s)
     s->tally.restarts += s->breaking;
 }
 
+/* Takes whole groups while each is too brief to hold a late click. Returns how many clicks. */
+CW_WIDE static size_t pass_brief_groups(cw_sorter *s, const int64_t *time_ps, size_t count)
+{
+    size_t passed = 0;
+    for (; passed + GROUP <= count; passed += GROUP) {
+        int64_t oldest_ps = INT64_MAX, newest_ps = s->newest_ps;
+        for (size_t i = passed; i < passed + GROUP; i++) {
+            oldest_ps = CW_MIN(oldest_ps, time_ps[i]);
+            newest_ps = CW_MAX(newest_ps, time_ps[i]);
+        }
+        if (oldest_ps < CW_MAX(newest_ps - s->config.horizon_ps, s->released_ps))
+            break;
+        s->newest_ps = newest_ps;
+    }
+    return passed;
+}
+
 /* Takes input up to the first click that is too late. */
 static void take_timely(cw_sorter *s)
 {
     const int64_t *time_ps = s->input.time_ps + s->taken, horizon_ps = s->config.horizon_ps;
     const size_t left = s->input.count - s->taken;
+    size_t count = pass_brief_groups(s, time_ps, left);
     int64_t floor_ps = CW_MAX(s->newest_ps - horizon_ps, s->released_ps);
     int64_t newest_ps = s->newest_ps;
-    size_t count = 0;
     for (; count < left && time_ps[count] >= floor_ps; count++) {
         newest_ps = CW_MAX(newest_ps, time_ps[count]);
         floor_ps = CW_MAX(floor_ps, time_ps[count] - horizon_ps);

@@ -1,5 +1,7 @@
 #include "drivers/conditioning/sync.h"
 
+#include "base/bits.h"
+#include "base/sift.h"
 #include "base/util.h"
 #include "drivers/conditioning/click_sort.h"
 #include "drivers/conditioning/sync_period.h"
@@ -15,10 +17,15 @@ enum {
     /* A sync that fits pays one off, and one that does not adds MISFIT_COST. */
     MISFIT_COST = 3,
     MAX_MISFIT = 256,
+    /* The period is worked out anew after this part of the time that it rests on, and not at each
+     * sync event, which would chain one division to the next. */
+    REVIEWS = 64,
 };
 
 /* The period follows a laser's drift over about this long. */
 #define MEMORY_PS 2e11
+/* Later than any time, yet near enough to subtract one from. */
+#define NEVER_PS (INT64_MAX + 2 * CW_EARLIEST_PS)
 
 typedef enum stage {
     LEARNING,
@@ -42,10 +49,18 @@ struct cw_sync {
     double period_ps;        /* of the pulses, as measured at first; what blocks say */
     double divider;          /* pulses to a period of the sync */
     double span_ps, periods; /* recent sums, whose ratio is the sync's period now */
+    int64_t fresh_ps;        /* what is to be added to them at the next review */
+    double fresh_periods;
+    int64_t review_ps; /* the first sync event from this time on brings that */
     bool anchored;
     int64_t latest_ps; /* the last sync event, if anchored */
     unsigned misfit;
     double interval_ps[2 * CW_SYNC_INTERVALS];
+
+    /* A block taken apart. Click i had this place among the events, and so follows
+     * sync_ps[place[i] - i]. */
+    int64_t sync_ps[CW_BLOCK_CLICKS + 2];
+    int16_t place[CW_BLOCK_CLICKS];
 };
 
 cw_status cw_sync_create(const cw_sync_config *config, cw_sync **out, cw_error *err)
@@ -83,75 +98,153 @@ static bool is_wanted(const cw_sync *s)
     return s->config.demanded || cw_pulses_wanted_ps(s->config.pulses) > 0;
 }
 
-/* Counts the periods since the last sync event, which refines their length. */
-static void follow(cw_sync *s, int64_t time_ps)
+static void anchor(cw_sync *s, int64_t time_ps)
 {
-    const double interval_ps = (double)(time_ps - s->latest_ps);
-    const double periods =
-        s->anchored ? cw_sync_periods_in(interval_ps, s->span_ps / s->periods, tick_of(s)) : 0;
-    if (periods > 0) {
-        const double keep = s->span_ps > MEMORY_PS && s->periods > 1000 ? 0.5 : 1;
-        s->span_ps = keep * s->span_ps + interval_ps;
-        s->periods = keep * s->periods + periods;
-        s->misfit -= s->misfit > 0;
-    } else if (s->anchored) {
-        s->misfit += MISFIT_COST;
-    }
     s->anchored = true;
-    s->latest_ps = time_ps;
+    s->latest_ps = s->review_ps = time_ps;
 }
 
-static size_t next_sync(const cw_block *block, size_t i)
+static void review(cw_sync *s)
 {
-    while (i < block->count && block->channel[i] != CW_SYNC_CHANNEL)
-        i++;
-    return i;
+    const double keep = s->span_ps > MEMORY_PS && s->periods > 1000 ? 0.5 : 1;
+    s->span_ps = keep * s->span_ps + (double)s->fresh_ps;
+    s->periods = keep * s->periods + s->fresh_periods;
+    s->fresh_ps = 0;
+    s->fresh_periods = 0;
+    s->review_ps = s->latest_ps + (int64_t)(s->span_ps / REVIEWS);
 }
 
-/* `next_ps` points to the sync event that follows the click, if that is known. */
-static int64_t delay_of(const cw_sync *s, int64_t time_ps, const int64_t *next_ps)
+/* Counts the periods in the `count` intervals from sync_ps[0] on, which refines their length. */
+CW_WIDE static void count_periods(cw_sync *s, const int64_t *sync_ps, size_t count)
 {
-    const int64_t since_ps = time_ps - s->latest_ps;
-    if (s->anchored && since_ps >= 0 && (double)since_ps < s->period_ps)
-        return since_ps;
-    const bool ahead = next_ps && (!s->anchored || *next_ps - time_ps < since_ps);
-    const double from_ps = (double)(ahead ? time_ps - *next_ps : since_ps);
-    const double period_ps = s->span_ps / s->periods / s->divider;
-    return llround(from_ps - period_ps * floor(from_ps / period_ps));
+    const double period_ps = s->span_ps / s->periods, tick_ps = tick_of(s);
+    double periods = 0;
+    int64_t fitting_ps = 0, fits = 0;
+#pragma omp simd reduction(+ : periods, fitting_ps, fits)
+    for (size_t i = 0; i < count; i++) {
+        const int64_t interval_ps = sync_ps[i + 1] - sync_ps[i];
+        const double spanned =
+            cw_sync_periods_in(cw_size_as_double(interval_ps), period_ps, tick_ps);
+        periods += spanned;
+        fitting_ps += spanned > 0 ? interval_ps : 0;
+        fits += spanned > 0 ? 1 : 0;
+    }
+    s->fresh_ps += fitting_ps;
+    s->fresh_periods += periods;
+    if ((size_t)fits == count) {
+        s->misfit -= (unsigned)CW_MIN(s->misfit, count);
+        return;
+    }
+    for (size_t i = 0; i < count; i++)
+        if (cw_sync_periods_in((double)(sync_ps[i + 1] - sync_ps[i]), period_ps, tick_ps) > 0)
+            s->misfit -= s->misfit > 0;
+        else
+            s->misfit += MISFIT_COST;
+}
+
+/* Takes up to `count` sync events after sync_ps[0], stopping at a review. Returns how many. */
+static size_t follow(cw_sync *s, const int64_t *sync_ps, size_t count)
+{
+    for (size_t low = 1; low < count;) {
+        const size_t middle = (low + count) / 2;
+        if (sync_ps[middle] < s->review_ps)
+            low = middle + 1;
+        else
+            count = middle;
+    }
+    count_periods(s, sync_ps, count);
+    s->latest_ps = sync_ps[count];
+    if (count > 0 && s->latest_ps >= s->review_ps)
+        review(s);
+    return count;
+}
+
+/* Returns how many there are. */
+CW_WIDE static size_t mark_syncs(const cw_block *block, uint8_t *restrict is_sync)
+{
+    uint16_t syncs = 0;
+    for (size_t i = 0; i < block->count; i++)
+        syncs += is_sync[i] = block->channel[i] == CW_SYNC_CHANNEL;
+    return syncs;
+}
+
+/* Moves the sync events out, from sync_ps[1] on, and returns their number. */
+static size_t take_apart(cw_sync *s, cw_block *block)
+{
+    uint8_t is_sync[CW_BLOCK_CLICKS];
+    const size_t syncs = mark_syncs(block, is_sync);
+    const cw_clicks events = {block->time_ps, block->channel, NULL};
+    cw_sift_64(s->sync_ps + 1, block->time_ps, is_sync, true, block->count);
+    cw_sift_places(s->place, is_sync, false, block->count);
+    block->count = cw_clicks_sift(events, events, is_sync, false, block->count);
+    return syncs;
+}
+
+static size_t clicks_before(const cw_sync *s, size_t sync, size_t clicks)
+{
+    for (size_t low = 0; low < clicks;) {
+        const size_t middle = (low + clicks) / 2;
+        if (s->place[middle] - middle < sync)
+            low = middle + 1;
+        else
+            clicks = middle;
+    }
+    return clicks;
+}
+
+/* Times clicks against the sync event before them or, beyond its period, the nearer one. */
+CW_WIDE static void find_delays(const cw_sync *s, double period_ps, const int64_t *time_ps,
+                                int64_t *restrict delay_ps, size_t from, size_t to)
+{
+#pragma GCC unroll 4
+    for (size_t i = from; i < to; i++)
+        delay_ps[i] = time_ps[i] - s->sync_ps[s->place[i] - i];
+    if (cw_delays_within(delay_ps + from, to - from, s->period_ps))
+        return;
+    int64_t next_ps[CW_BLOCK_CLICKS];
+#pragma GCC unroll 4
+    for (size_t i = from; i < to; i++)
+        next_ps[i] = s->sync_ps[s->place[i] - i + 1];
+    const uint64_t end_ps = (uint64_t)ceil(s->period_ps);
+    const double per_ps = 1 / period_ps;
+    for (size_t i = from; i < to; i++) {
+        const int64_t since_ps = delay_ps[i], until_ps = next_ps[i] - time_ps[i];
+        const double apart_ps = (double)(until_ps < since_ps ? -until_ps : since_ps);
+        const double folded_ps = apart_ps - period_ps * floor(apart_ps * per_ps);
+        delay_ps[i] = (uint64_t)since_ps < end_ps ? since_ps : (int64_t)(folded_ps + 0.5);
+    }
 }
 
 static void time_clicks(cw_sync *s, cw_block *block)
 {
-    size_t kept = 0, next = next_sync(block, 0);
-    if (!s->anchored && next == block->count) {
+    const size_t syncs = take_apart(s, block);
+    block->period_ps = s->period_ps;
+    size_t followed = 0;
+    if (!s->anchored && syncs == 0) {
         block->gap |= block->count > 0;
         block->lost += block->count;
         block->count = 0;
+    } else if (!s->anchored) {
+        anchor(s, s->sync_ps[++followed]); /* the clicks before it count back from it */
     }
-    for (size_t i = 0; i < block->count; i++) {
-        if (i == next) {
-            follow(s, block->time_ps[i]);
-            next = next_sync(block, i + 1);
-            continue;
-        }
-        block->delay_ps[kept] =
-            delay_of(s, block->time_ps[i], next < block->count ? &block->time_ps[next] : NULL);
-        block->time_ps[kept] = block->time_ps[i];
-        block->channel[kept++] = block->channel[i];
+    s->sync_ps[0] = s->latest_ps;
+    s->sync_ps[syncs + 1] = NEVER_PS;
+    for (size_t timed = 0; timed < block->count || followed < syncs;) {
+        const double period_ps = s->span_ps / s->periods / s->divider;
+        const size_t taken = follow(s, s->sync_ps + followed, syncs - followed);
+        followed += taken;
+        const size_t end = taken > 0 ? clicks_before(s, followed, block->count) : block->count;
+        find_delays(s, period_ps, block->time_ps, block->delay_ps, timed, end);
+        timed = end;
     }
-    block->count = kept;
-    block->period_ps = s->period_ps;
 }
 
 void cw_block_drop_syncs(cw_block *block)
 {
-    size_t kept = next_sync(block, 0);
-    for (size_t i = kept; i < block->count; i++) {
-        const bool click = block->channel[i] != CW_SYNC_CHANNEL;
-        cw_block_move(block, kept, i);
-        kept += click;
-    }
-    block->count = kept;
+    uint8_t is_sync[CW_BLOCK_CLICKS];
+    const cw_clicks events = cw_clicks_of(block);
+    if (mark_syncs(block, is_sync) > 0)
+        block->count = cw_clicks_sift(events, events, is_sync, false, block->count);
 }
 
 static void pass_on(cw_sync *s, cw_block *block)
@@ -197,14 +290,17 @@ static cw_status lock(cw_sync *s, double sync_period_ps, cw_error *err)
     s->span_ps = s->interval_ps[CW_MIN(s->syncs - 1, CW_SYNC_INTERVALS) / 2];
     s->span_ps = fmax(s->span_ps, sync_period_ps);
     s->periods = s->span_ps / sync_period_ps;
-    s->anchored = false;
+    s->fresh_ps = 0;
+    s->fresh_periods = 0;
     size_t first = 0;
     while (s->held.channel[first] != CW_SYNC_CHANNEL)
         first++;
-    for (size_t i = first; i < s->count; i++)
+    anchor(s, s->held.time_ps[first]);
+    for (size_t i = first + 1; i < s->count; i++)
         if (s->held.channel[i] == CW_SYNC_CHANNEL)
-            follow(s, s->held.time_ps[i]);
-    s->latest_ps = s->held.time_ps[first]; /* the clicks before it count back from it */
+            follow(s, (int64_t[]){s->latest_ps, s->held.time_ps[i]}, 1);
+    review(s);
+    anchor(s, s->held.time_ps[first]); /* the clicks before it count back from it */
     s->misfit = 0;
     s->period_ps = s->span_ps / s->periods;
     CW_TRY(cw_pulses_undivide(s->config.pulses, s->config.facts, &s->period_ps, err));
@@ -270,8 +366,8 @@ static cw_status hold(cw_sync *s, cw_block *block, cw_error *err)
     s->lost += block->lost;
     cw_clicks_copy(cw_clicks_at(s->held, s->count), cw_clicks_of(block), block->count);
     s->count += block->count;
-    for (size_t i = 0; i < block->count; i++)
-        s->syncs += block->channel[i] == CW_SYNC_CHANNEL;
+    uint8_t is_sync[CW_BLOCK_CLICKS];
+    s->syncs += mark_syncs(block, is_sync);
     cw_block_clear(block);
     return s->count > 0 && has_held_enough(s) ? decide(s, err) : CW_OK;
 }

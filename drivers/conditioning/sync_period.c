@@ -6,11 +6,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-/* Two sync edges, each timed to some tens of ps, stay well within this; two clicks seldom do. */
-#define JITTER_PS 300
-/* Of a sequence generator's trigger, and of a free-running laser over a long interval. */
-#define JITTER_PER_PERIOD 1e-3
-#define DRIFT 1e-6
 /* Taggers take no sync faster than this. */
 #define SHORTEST_PERIOD_PS 600
 
@@ -18,15 +13,6 @@ enum {
     MAX_TRIALS = 64,
     FEWEST_TICKS = 8, /* in a period; any times at all are multiples of the tick */
 };
-
-double cw_sync_periods_in(double interval_ps, double period_ps, double tick_ps)
-{
-    const double periods = rint(interval_ps / period_ps);
-    const double jitter_ps =
-        JITTER_PS + 2 * tick_ps + JITTER_PER_PERIOD * period_ps + DRIFT * interval_ps;
-    const double miss_ps = fabs(interval_ps - periods * period_ps);
-    return miss_ps <= jitter_ps && miss_ps <= period_ps / 6 ? periods : 0;
-}
 
 static int ascending(const void *left, const void *right)
 {

@@ -9,7 +9,10 @@
 enum {
     PICOHARP_T2_WRAP = 210698240, /* neither is a power of two */
     HYDRAHARP_1_T2_WRAP = 33552000,
+    T3_SYNC_BITS = 10,
+    T3_BIN_BITS = 15,
     WORTHWHILE_ROOM = 256,
+    T3_AT_ONCE = WORTHWHILE_ROOM, /* few, since a marker wastes the work on those after it */
 };
 
 typedef enum record_kind {
@@ -141,6 +144,38 @@ static bool take_record(cw_decoder *d, uint32_t word, cw_block *block)
     return true;
 }
 
+/* With its sync count above its bins, a T3 record is a T2 one whose tick is a bin and whose period
+ * is 2^15 of them. T3 has no sync events, so their code becomes one that stops a kernel. */
+CW_WIDE static void disguise_as_t2(const uint8_t *records, size_t count, uint32_t *restrict t2)
+{
+    for (size_t i = 0; i < count; i++) {
+        uint32_t word;
+        memcpy(&word, records + 4 * i, sizeof word);
+        const uint32_t code = word >> CW_T2_BITS, syncs = word % (1 << T3_SYNC_BITS);
+        const uint32_t ticks = syncs << T3_BIN_BITS | (word & CW_T2_TICKS) >> T3_SYNC_BITS;
+        t2[i] =
+            (code + (code == CW_T2_SYNC)) << CW_T2_BITS | (code == CW_T2_OVERFLOW ? syncs : ticks);
+    }
+}
+
+/* As a kernel does, but it takes none where a time might leave the range. */
+static size_t take_t3_records(cw_picoquant *pq, const uint8_t *records, size_t count,
+                              cw_block *block)
+{
+    const int64_t earlier = (int64_t)pq->clock.offset;
+    const int64_t furthest = (int64_t)(pq->clock.offset + (T3_AT_ONCE << 2 * T3_SYNC_BITS));
+    if (earlier < 0 || cw_tick_sum(&pq->period, furthest, &pq->bin, 1 << T3_BIN_BITS) == INT64_MAX)
+        return 0;
+    uint32_t t2[T3_AT_ONCE];
+    disguise_as_t2(records, count, t2);
+    cw_t2_clock clock = {0};
+    const size_t first = block->count, done = pq->kernel((uint8_t *)t2, count, &clock, block);
+    cw_tick_sums(&pq->period, earlier, &pq->bin, T3_BIN_BITS, block->time_ps + first,
+                 block->delay_ps + first, block->count - first);
+    pq->clock.offset += clock.offset >> T3_BIN_BITS;
+    return done;
+}
+
 CW_VECTORISED static void rename_syncs(int16_t *channel, size_t count, int16_t name)
 {
     for (size_t i = 0; i < count; i++)
@@ -154,9 +189,13 @@ cw_status cw_picoquant_decode(cw_decoder *d, cw_bytes *in, cw_block *block, cw_e
     const uint8_t *first = in->at;
     block->period_ps = d->facts.period_ps;
     while (cw_can_decode(in, 4, block, WORTHWHILE_ROOM)) {
-        const size_t count = CW_MIN(cw_bytes_left(in) / 4, CW_BLOCK_CLICKS - block->count);
-        const bool plain = pq->kernel && block->period_ps == 0;
-        const size_t done = plain ? pq->kernel(in->at, count, &pq->clock, block) : 0;
+        const size_t room = pq->t3 ? T3_AT_ONCE : CW_BLOCK_CLICKS - block->count;
+        const size_t count = CW_MIN(cw_bytes_left(in) / 4, room);
+        size_t done = 0;
+        if (pq->kernel && pq->t3)
+            done = take_t3_records(pq, in->at, count, block);
+        else if (pq->kernel && block->period_ps == 0)
+            done = pq->kernel(in->at, count, &pq->clock, block);
         in->at += 4 * done;
         if (done == count)
             continue;
@@ -183,8 +222,8 @@ cw_status cw_picoquant_begin(cw_decoder *d, const char *description, uint32_t ty
     pq->t3 = (type & CW_PQ_T3) == CW_PQ_T3;
     pq->picoharp = device == CW_PQ_PICOHARP;
     pq->counted_overflows = !pq->picoharp && device != CW_PQ_HYDRAHARP_1;
-    if (!pq->t3 && pq->counted_overflows)
-        pq->kernel = cw_t2_avx2() ? cw_t2_avx2() : cw_t2_generic;
+    if (pq->counted_overflows)
+        pq->kernel = cw_t2_kernel_ranked(0);
     CW_TRY(cw_decoder_begin(d, description, tick_ps, err));
     if (!pq->t3) {
         d->facts.sync_input_ps = cw_period_is_sensible(period_ps) ? period_ps : 0;

@@ -43,8 +43,9 @@ typedef struct cw_t2_clock {
 typedef size_t cw_t2_kernel(const uint8_t *records, size_t count, cw_t2_clock *clock,
                             cw_block *block);
 cw_t2_kernel cw_t2_generic;
-/* NULL where the processor lacks AVX2. */
-cw_t2_kernel *cw_t2_avx2(void);
+/* The kernels that this processor runs, from the fastest at 0 down to the generic one; then NULL.
+ */
+cw_t2_kernel *cw_t2_kernel_ranked(size_t rank);
 
 /* The state of every PicoQuant format starts with this. */
 typedef struct cw_picoquant {

@@ -1,4 +1,4 @@
-/* The hot loop for T2 records. Overflows come at random, so neither version branches on them. */
+/* The hot loop for T2 records. Overflows come at random, so no version branches on them. */
 #include "drivers/formats/picoquant.h"
 
 size_t cw_t2_generic(const uint8_t *records, size_t count, cw_t2_clock *clock, cw_block *block)
@@ -102,15 +102,73 @@ AVX2 static size_t t2_avx2(const uint8_t *records, size_t count, cw_t2_clock *cl
     return i + cw_t2_generic(records + 4 * i, count - i, clock, block);
 }
 
-cw_t2_kernel *cw_t2_avx2(void)
+#define AVX512 __attribute__((target("avx512f,popcnt")))
+
+AVX512 static inline __m512i wide_running_sum(__m512i x)
 {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, fill_click_lanes);
-    return __builtin_cpu_supports("avx2") ? t2_avx2 : NULL;
+    const __m512i zero = _mm512_setzero_si512();
+    x = _mm512_add_epi32(x, _mm512_alignr_epi32(x, zero, 16 - 1));
+    x = _mm512_add_epi32(x, _mm512_alignr_epi32(x, zero, 16 - 2));
+    x = _mm512_add_epi32(x, _mm512_alignr_epi32(x, zero, 16 - 4));
+    return _mm512_add_epi32(x, _mm512_alignr_epi32(x, zero, 16 - 8));
 }
-#else
-cw_t2_kernel *cw_t2_avx2(void)
+
+AVX512 static size_t t2_avx512(const uint8_t *records, size_t count, cw_t2_clock *clock,
+                               cw_block *block)
 {
-    return NULL;
+    const __m512i tick_bits = _mm512_set1_epi32(CW_T2_TICKS), one = _mm512_set1_epi32(1);
+    const __m512i sync = _mm512_set1_epi32(CW_T2_SYNC), last_lane = _mm512_set1_epi32(15);
+    const __m512i first_eight =
+        _mm512_setr_epi32(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+    const __m512i last_eight = _mm512_add_epi32(first_eight, _mm512_set1_epi32(8));
+    __m512i offset = _mm512_set1_epi64((int64_t)clock->offset);
+    size_t i = 0, clicks = block->count, syncs = 0;
+    for (; i + 16 <= count; i += 16) {
+        const __m512i record = _mm512_loadu_si512(records + 4 * i);
+        const __m512i code = _mm512_srli_epi32(record, CW_T2_BITS);
+        const __mmask16 overflows =
+            _mm512_cmpeq_epi32_mask(code, _mm512_set1_epi32(CW_T2_OVERFLOW));
+        const __mmask16 events = _mm512_cmple_epi32_mask(code, sync);
+        if ((events | overflows) != 0xffff)
+            break;
+        syncs += (size_t)__builtin_popcount(_mm512_cmpeq_epi32_mask(code, sync));
+        const __m512i wraps = wide_running_sum(
+            _mm512_maskz_max_epu32(overflows, _mm512_and_si512(record, tick_bits), one));
+
+        const __m512i click = _mm512_mask_compress_epi32(record, events, record);
+        const __m512i before = _mm512_mask_compress_epi32(wraps, events, wraps);
+        const __m512i low = _mm512_or_si512(_mm512_and_si512(click, tick_bits),
+                                            _mm512_slli_epi32(before, CW_T2_BITS));
+        const __m512i high = _mm512_srli_epi32(before, 32 - CW_T2_BITS);
+        _mm512_storeu_si512(
+            &block->time_ps[clicks],
+            _mm512_add_epi64(offset, _mm512_permutex2var_epi32(low, first_eight, high)));
+        _mm512_storeu_si512(
+            &block->time_ps[clicks + 8],
+            _mm512_add_epi64(offset, _mm512_permutex2var_epi32(low, last_eight, high)));
+        _mm256_storeu_si256((void *)&block->channel[clicks],
+                            _mm512_cvtepi32_epi16(_mm512_srli_epi32(click, CW_T2_BITS)));
+        clicks += (size_t)__builtin_popcount(events);
+
+        const __m512i total = _mm512_maskz_permutexvar_epi32(0x5555, last_lane, wraps);
+        offset = _mm512_add_epi64(offset, _mm512_slli_epi64(total, CW_T2_BITS));
+    }
+    clock->offset = (uint64_t)_mm_cvtsi128_si64(_mm512_castsi512_si128(offset));
+    clock->syncs += syncs;
+    block->count = clicks;
+    return i + cw_t2_generic(records + 4 * i, count - i, clock, block);
 }
 #endif
+
+cw_t2_kernel *cw_t2_kernel_ranked(size_t rank)
+{
+#ifdef __x86_64__
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, fill_click_lanes);
+    if (__builtin_cpu_supports("avx512f") && rank-- == 0)
+        return t2_avx512;
+    if (__builtin_cpu_supports("avx2") && rank-- == 0)
+        return t2_avx2;
+#endif
+    return rank == 0 ? cw_t2_generic : NULL;
+}

@@ -29,7 +29,7 @@ double cw_picoseconds(double seconds, double noise)
 }
 
 /* A count outside the range sets the sign of one of these sums, even where they wrap. */
-CW_VECTORISED static bool in_range(const int64_t *counts, size_t size, uint64_t low, uint64_t high)
+CW_WIDE static bool in_range(const int64_t *counts, size_t size, uint64_t low, uint64_t high)
 {
     uint64_t signs = 0;
     for (size_t i = 0; i < size; i++)
@@ -42,7 +42,7 @@ bool cw_times_in_range(const int64_t *time_ps, size_t size)
     return in_range(time_ps, size, (uint64_t)CW_EARLIEST_PS, CW_LATEST_PS);
 }
 
-CW_VECTORISED static void multiply(int64_t *counts, size_t size, int64_t factor)
+CW_WIDE static void multiply(int64_t *counts, size_t size, int64_t factor)
 {
     for (size_t i = 0; i < size; i++)
         counts[i] *= factor;
@@ -59,6 +59,41 @@ bool cw_tick_scale(const cw_tick *tick, int64_t *counts, size_t size)
     else if (scaled >> 64 != 1)
         multiply(counts, size, (int64_t)(scaled >> 64));
     return true;
+}
+
+/* A fixed-point number whose fraction is in halves, since vectors multiply only 32 bits into 64. */
+typedef struct limbs {
+    uint64_t whole, high, low;
+} limbs;
+
+static inline limbs limbs_of(__int128 scaled)
+{
+    return (limbs){(uint64_t)(scaled >> 64), (uint32_t)(scaled >> 32), (uint32_t)scaled};
+}
+
+static inline limbs multiply_add(uint64_t count, limbs step, limbs sum)
+{
+    return (limbs){sum.whole + count * step.whole, sum.high + count * step.high,
+                   sum.low + count * step.low};
+}
+
+static inline int64_t whole_part(limbs x)
+{
+    return (int64_t)(x.whole + ((x.high + (x.low >> 32)) >> 32));
+}
+
+CW_WIDE void cw_tick_sums(const cw_tick *period, int64_t first, const cw_tick *bin, int bin_bits,
+                          int64_t *restrict time_ps, int64_t *restrict delay_ps, size_t count)
+{
+    const limbs per_period = limbs_of(period->scaled), per_bin = limbs_of(bin->scaled);
+    const limbs start = limbs_of(first * period->scaled), half = {.high = UINT64_C(1) << 31};
+    for (size_t i = 0; i < count; i++) {
+        const uint64_t both = (uint64_t)time_ps[i];
+        const limbs delay = multiply_add(both & ((UINT64_C(1) << bin_bits) - 1), per_bin, half);
+        const limbs pulse = multiply_add(both >> bin_bits, per_period, start);
+        time_ps[i] = whole_part(multiply_add(1, delay, pulse));
+        delay_ps[i] = whole_part(delay);
+    }
 }
 
 int64_t cw_real_time(long double count, double unit_ps)

@@ -48,5 +48,10 @@ static inline int64_t cw_tick_sum(const cw_tick *period, int64_t periods, const 
     return (int64_t)(sum >> 64);
 }
 
+/* The same for many clicks, all in range. Each of `time_ps` comes as bins, in its low `bin_bits`,
+ * and above them the periods since the `first`, both below 2^30. `delay_ps` gets the bins' part. */
+void cw_tick_sums(const cw_tick *period, int64_t first, const cw_tick *bin, int bin_bits,
+                  int64_t *time_ps, int64_t *delay_ps, size_t count);
+
 /* A real count of `unit_ps`, or a value out of range. */
 int64_t cw_real_time(long double count, double unit_ps);

@@ -2,6 +2,7 @@
  * delays are markers. */
 #include "drivers/formats/ptu.h"
 
+#include "base/sift.h"
 #include "base/util.h"
 #include "drivers/formats/picoquant.h"
 #include "drivers/writers/encoder.h"
@@ -35,9 +36,14 @@ static size_t header(const cw_encoding *state, uint8_t *out, uint64_t records)
     return (size_t)(at - out);
 }
 
+static inline uint32_t record_of(uint32_t code, uint64_t ticks)
+{
+    return code << CW_T2_BITS | (uint32_t)(ticks & CW_T2_TICKS);
+}
+
 static uint8_t *put(uint8_t *out, uint32_t code, uint64_t ticks)
 {
-    const uint32_t record = code << CW_T2_BITS | (uint32_t)(ticks & CW_T2_TICKS);
+    const uint32_t record = record_of(code, ticks);
     return mempcpy(out, &record, sizeof record);
 }
 
@@ -62,10 +68,9 @@ static cw_status rewind_clock(cw_encoding *state, int64_t time_ps, uint8_t **out
     return CW_OK;
 }
 
-/* Compiled with and without delays, so that steady light does not pay for them. */
-static inline __attribute__((always_inline)) cw_status
-put_clicks(cw_encoding *state, const cw_block *block, bool pulsed, uint8_t **out, cw_error *err)
+static cw_status put_clicks(cw_encoding *state, const cw_block *block, uint8_t **out, cw_error *err)
 {
+    const bool pulsed = block->period_ps > 0;
     uint8_t *at = *out;
     int64_t written = state->wraps;
     for (size_t i = 0; i < block->count; i++) {
@@ -91,6 +96,34 @@ put_clicks(cw_encoding *state, const cw_block *block, bool pulsed, uint8_t **out
     return CW_OK;
 }
 
+/* Does for steady light what put_clicks does, but only if no click is out of order, on a channel
+ * that PTU lacks, or more than one overflow record after the last. Returns whether it did. */
+CW_WIDE static bool put_plain_clicks(cw_encoding *state, const cw_block *block, uint8_t **out)
+{
+    const size_t count = block->count;
+    int64_t wraps[CW_BLOCK_CLICKS];
+    wraps[0] = (block->time_ps[0] >> CW_T2_BITS) - state->wraps;
+    for (size_t i = 1; i < count; i++)
+        wraps[i] = (block->time_ps[i] >> CW_T2_BITS) - (block->time_ps[i - 1] >> CW_T2_BITS);
+    uint32_t records[2 * CW_BLOCK_CLICKS];
+    uint8_t counts[2 * CW_BLOCK_CLICKS];
+    uint64_t excess = 0;
+    for (size_t i = 0; i < count; i++) {
+        const uint32_t channel = (uint16_t)block->channel[i];
+        excess |= (uint64_t)wraps[i] >> CW_T2_BITS | channel / CHANNELS;
+        records[2 * i] = record_of(CW_T2_OVERFLOW, (uint64_t)wraps[i]);
+        counts[2 * i] = wraps[i] > 0;
+        records[2 * i + 1] = record_of(channel, (uint64_t)block->time_ps[i]);
+        counts[2 * i + 1] = true;
+    }
+    if (excess)
+        return false;
+    const size_t kept = cw_sift_32(records, records, counts, true, 2 * count);
+    *out = mempcpy(*out, records, kept * sizeof *records);
+    state->wraps = block->time_ps[count - 1] >> CW_T2_BITS;
+    return true;
+}
+
 static cw_status encode(cw_encoding *state, const cw_block *block, uint8_t **out, cw_error *err)
 {
     uint8_t *at = block->gap ? put_number(*out, CW_MARKER_GAP, block->lost, 1) : *out;
@@ -102,8 +135,9 @@ static cw_status encode(cw_encoding *state, const cw_block *block, uint8_t **out
     if (block->count > 0)
         CW_TRY(rewind_clock(state, block->time_ps[0], &at, err));
     *out = at;
-    return block->period_ps > 0 ? put_clicks(state, block, true, out, err)
-                                : put_clicks(state, block, false, out, err);
+    if (block->count > 0 && block->period_ps == 0 && put_plain_clicks(state, block, out))
+        return CW_OK;
+    return put_clicks(state, block, out, err);
 }
 
 static bool is_click(const uint8_t *record)

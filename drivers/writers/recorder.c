@@ -10,7 +10,9 @@
 #include <string.h>
 
 enum {
-    RING_BLOCKS = 128,
+    RING_BLOCKS = 384,   /* 17 ms at 90 million clicks a second */
+    WAITING_BLOCKS = 64, /* for a source that can wait */
+    WAKING_BLOCKS = 16,  /* about one write's worth */
     FLUSH_NS = 100000000,
 };
 
@@ -44,7 +46,7 @@ static void *write_blocks(void *user)
         if (block)
             cw_ring_release(r->ring);
         else
-            cw_ring_wait_block(r->ring, FLUSH_NS);
+            cw_ring_wait_blocks(r->ring, WAKING_BLOCKS, FLUSH_NS);
         if (r->status == CW_OK && cw_now_ns() >= flush_ns) {
             r->status = cw_writer_flush(r->writer, &r->failure);
             flush_ns = cw_now_ns() + FLUSH_NS;
@@ -71,7 +73,8 @@ cw_status cw_recorder_open(const char *path, bool overwrite, bool may_wait,
         return CW_NO_MEMORY(err);
     *r = (cw_recorder){.monitor = monitor, .may_wait = may_wait};
     const unsigned flags = CW_WRITE_IN_PLACE | (overwrite ? CW_WRITE_OVERWRITE : 0);
-    cw_status status = cw_ring_create(RING_BLOCKS, false, &r->ring, err);
+    cw_status status =
+        cw_ring_create(may_wait ? WAITING_BLOCKS : RING_BLOCKS, false, &r->ring, err);
     if (status == CW_OK)
         status = cw_writer_open(path, flags, &r->writer, err);
     if (status == CW_OK)
@@ -125,7 +128,7 @@ void cw_recorder_push(cw_recorder *r, const cw_block *block)
     }
     cw_block_append(slot, block);
     /* While the disk lags, small blocks share a slot, so that the ring lasts far longer. */
-    if (r->may_wait || cw_ring_used(r->ring) < RING_BLOCKS / 4)
+    if (r->may_wait || cw_ring_used(r->ring) < WAKING_BLOCKS)
         commit(r);
 }
 

@@ -86,7 +86,7 @@ CW_VECTORISED static void tally(cw_correlator *c, int side, const int64_t *lag_p
     const double span_ps = (double)c->config.bins * (double)c->config.bin_ps;
     uint64_t fine_at[BATCH + WIDTH], even_at[BATCH + WIDTH];
     for (size_t i = 0; i < count; i++) {
-        const double lag = cw_lag_as_double(lag_ps[i]);
+        const double lag = cw_size_as_double(lag_ps[i]);
         fine_at[i] = fine_bin(lag + OFFSET_PS);
         even_at[i] = cw_even_bin(bins, lag < span_ps ? lag + up_ps : INFINITY);
     }

@@ -2,6 +2,7 @@
  * the lag as floating-point numbers do, so that any scale can be read from it afterwards. */
 #pragma once
 
+#include "base/bits.h"
 #include "base/block.h"
 #include "base/error.h"
 
@@ -39,18 +40,6 @@ double cw_correlator_pairs(const cw_correlator *c, double from_ps, double to_ps)
 double cw_correlator_grain_ps(double lag_ps);
 /* Pairs in an even bin, from -bins to bins - 1. If not crossed, only from 0. */
 uint64_t cw_correlator_bin(const cw_correlator *c, ptrdiff_t bin);
-
-/* Converts a time that is not negative, in a way that vectorises without AVX-512: each half is
- * laid into the mantissa of a power of two. */
-static inline double cw_lag_as_double(int64_t lag_ps)
-{
-    const union {
-        uint64_t bits;
-        double value;
-    } high = {(uint64_t)lag_ps >> 32 | UINT64_C(0x453) << 52},
-      low = {((uint64_t)lag_ps & UINT32_MAX) | UINT64_C(0x433) << 52};
-    return high.value - (0x1p84 + 0x1p52) + low.value;
-}
 
 /* Even bins from zero. Whatever lies beyond them falls in bin number `count`. */
 typedef struct cw_even_bins {

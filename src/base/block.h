@@ -38,13 +38,26 @@ static inline bool cw_block_can_append(const cw_block *to, const cw_block *from)
            (to->count == 0 || from->count == 0 || to->period_ps == from->period_ps);
 }
 
+/* For memory that another core has read. An ordinary store first fetches its cache line from that
+ * core, which between two core complexes costs more than decoding the clicks in it. The string
+ * instruction overwrites whole lines without fetching them; memcpy does not always choose it. */
+static inline void cw_overwrite(void *to, const void *from, size_t size)
+{
+#if defined(__x86_64__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__) &&      \
+    !defined(__clang_analyzer__)
+    __asm__ volatile("rep movsb" : "+D"(to), "+S"(from), "+c"(size) : : "memory");
+#else
+    memcpy(to, from, size);
+#endif
+}
+
 /* Copies the clicks, with their period and delays, but not the gap. */
 static inline void cw_block_append(cw_block *to, const cw_block *from)
 {
-    memcpy(to->time_ps + to->count, from->time_ps, from->count * sizeof *to->time_ps);
-    memcpy(to->channel + to->count, from->channel, from->count * sizeof *to->channel);
+    cw_overwrite(to->time_ps + to->count, from->time_ps, from->count * sizeof *to->time_ps);
+    cw_overwrite(to->channel + to->count, from->channel, from->count * sizeof *to->channel);
     if (from->period_ps > 0)
-        memcpy(to->delay_ps + to->count, from->delay_ps, from->count * sizeof *to->delay_ps);
+        cw_overwrite(to->delay_ps + to->count, from->delay_ps, from->count * sizeof *to->delay_ps);
     if (from->count > 0)
         to->period_ps = from->period_ps;
     to->count += from->count;

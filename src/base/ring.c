@@ -21,7 +21,8 @@
  * reads the index, the other side moves the index and then reads the flag, and at least one of the
  * two must see what the other wrote. */
 struct cw_ring {
-    uint32_t capacity;
+    uint32_t mapped; /* blocks */
+    atomic_uint capacity;
     uint32_t mask; /* the slots are a power of two, so that they divide the indices' range */
     bool busy_poll;
     cw_block *blocks;
@@ -30,12 +31,14 @@ struct cw_ring {
     APART atomic_uint head;
     APART atomic_uint tail;
     APART atomic_uint producer_sleeps, consumer_sleeps;
+    atomic_uint wanted; /* blocks that end the consumer's wait */
     atomic_bool finished, woken;
 
     /* The producer's own. */
     APART cw_block **spare;
     uint32_t spares, reclaimed;
     cw_block *reserved;
+    bool shrunk;
 };
 
 cw_status cw_ring_create(size_t blocks, bool busy_poll, cw_ring **out, cw_error *err)
@@ -46,7 +49,8 @@ cw_status cw_ring_create(size_t blocks, bool busy_poll, cw_ring **out, cw_error 
     cw_ring *ring = aligned_alloc(_Alignof(cw_ring), sizeof *ring);
     if (!ring)
         return CW_NO_MEMORY(err);
-    *ring = (cw_ring){.capacity = blocks,
+    *ring = (cw_ring){.mapped = blocks,
+                      .capacity = blocks,
                       .mask = UINT32_MAX >> __builtin_clz(blocks - 1),
                       .busy_poll = busy_poll,
                       .head = FIRST_INDEX,
@@ -74,7 +78,7 @@ void cw_ring_destroy(cw_ring *ring)
     if (!ring)
         return;
     if (ring->blocks != MAP_FAILED)
-        munmap(ring->blocks, ring->capacity * sizeof(cw_block));
+        munmap(ring->blocks, ring->mapped * sizeof(cw_block));
     free(ring->spare);
     free(ring->slots);
     free(ring);
@@ -113,12 +117,13 @@ static void await(cw_ring *ring, bool (*ready)(const cw_ring *), atomic_uint *sl
 
 static bool half_free(const cw_ring *ring)
 {
-    return cw_ring_used(ring) <= ring->capacity / 2;
+    return cw_ring_used(ring) <= cw_ring_capacity(ring) / 2;
 }
 
 static bool has_news(const cw_ring *ring)
 {
-    return cw_ring_used(ring) > 0 || atomic_load(&ring->finished) || atomic_load(&ring->woken);
+    return cw_ring_used(ring) >= atomic_load(&ring->wanted) || atomic_load(&ring->finished) ||
+           atomic_load(&ring->woken);
 }
 
 cw_block *cw_ring_reserve(cw_ring *ring)
@@ -132,14 +137,42 @@ cw_block *cw_ring_reserve(cw_ring *ring)
     return ring->reserved;
 }
 
+/* Gives up spare blocks, the longest unused, until the rest with their delays take no more memory.
+ */
+static void shrink(cw_ring *ring)
+{
+    const uint32_t kept = ring->mapped * offsetof(cw_block, delay_ps) / sizeof(cw_block) + 1;
+    const uint32_t surplus = CW_MIN(ring->mapped - kept, ring->spares);
+    const size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    for (uint32_t i = 0; i < surplus; i++) {
+        const size_t skipped = -(uintptr_t)ring->spare[i] % page;
+        madvise((char *)ring->spare[i] + skipped, (sizeof(cw_block) - skipped) / page * page,
+                MADV_DONTNEED);
+    }
+    ring->spares -= surplus;
+    memmove(ring->spare, ring->spare + surplus, ring->spares * sizeof(cw_block *));
+    atomic_fetch_sub(&ring->capacity, surplus);
+    ring->shrunk = true;
+}
+
+void cw_ring_expect_pulses(cw_ring *ring)
+{
+    shrink(ring);
+    for (uint32_t i = 0; i < ring->spares; i++)
+        memset(ring->spare[i]->delay_ps, 0, sizeof ring->spare[i]->delay_ps);
+}
+
 void cw_ring_commit(cw_ring *ring)
 {
+    if (!ring->shrunk && ring->reserved->period_ps > 0)
+        shrink(ring);
     const uint32_t head = atomic_load_explicit(&ring->head, memory_order_relaxed);
     ring->reserved->arrived_ns = cw_now_ns();
     ring->slots[head & ring->mask] = ring->reserved;
     ring->reserved = NULL;
     atomic_store(&ring->head, head + 1);
-    wake(&ring->consumer_sleeps);
+    if (atomic_load(&ring->consumer_sleeps) && has_news(ring))
+        wake(&ring->consumer_sleeps);
 }
 
 void cw_ring_wait_space(cw_ring *ring, int64_t timeout_ns)
@@ -166,8 +199,9 @@ void cw_ring_release(cw_ring *ring)
         wake(&ring->producer_sleeps);
 }
 
-void cw_ring_wait_block(cw_ring *ring, int64_t timeout_ns)
+void cw_ring_wait_blocks(cw_ring *ring, size_t blocks, int64_t timeout_ns)
 {
+    atomic_store(&ring->wanted, (unsigned)blocks);
     await(ring, has_news, &ring->consumer_sleeps, timeout_ns);
     /* An exchange, so that the caller sees what any waker wrote before this clears its call. */
     atomic_exchange(&ring->woken, false);
@@ -194,10 +228,10 @@ size_t cw_ring_used(const cw_ring *ring)
     /* The tail first: a third thread then never sees it ahead of the head. */
     const uint32_t tail = atomic_load(&ring->tail);
     const uint32_t used = atomic_load(&ring->head) - tail;
-    return CW_MIN(used, ring->capacity);
+    return CW_MIN(used, cw_ring_capacity(ring));
 }
 
 size_t cw_ring_capacity(const cw_ring *ring)
 {
-    return ring->capacity;
+    return atomic_load_explicit(&ring->capacity, memory_order_relaxed);
 }

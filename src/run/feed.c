@@ -5,8 +5,8 @@
 
 enum {
     LIVE_BLOCKS = 768, /* 32 MB: 35 ms at 90 million clicks a second */
-    LEAN_BLOCKS = 512,
-    WAITING_BLOCKS = 32,
+    LEAN_BLOCKS = 384,
+    WAITING_BLOCKS = 64,
     STOP_CHECK_NS = 20000000
 };
 
@@ -96,17 +96,13 @@ static void *pump(void *user)
 {
     cw_feed *feed = user;
     for (bool ended = false; !ended && !stopped(feed);) {
-        const bool packs = feed->held || crowded(feed);
-        cw_block *block = packs ? feed->scratch : await_block(feed);
-        if (!block)
+        if (feed->kind != CW_SOURCE_LIVE && !await_block(feed))
             break;
-        feed->status = cw_source_read(feed->source, block, &ended, &feed->err);
+        /* Decoding straight into the ring would fetch each line back from the estimator's core. */
+        feed->status = cw_source_read(feed->source, feed->scratch, &ended, &feed->err);
         if (feed->status != CW_OK)
             break;
-        if (packs)
-            pack(feed, block);
-        else
-            commit(feed, block);
+        pack(feed, feed->scratch);
     }
     commit_held(feed);
     cw_block *last = feed->gap ? await_block(feed) : NULL;

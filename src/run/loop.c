@@ -18,6 +18,8 @@
 #define ATTEND_MS 10
 /* A source that had to wait for the loop gets this long to deliver again. */
 #define CATCH_UP_NS 200000000
+/* The longest that a replay's clicks wait for more to join them. */
+#define HEAD_START_NS 500000
 
 cw_status cw_loop_configure(cw_loop *loop, cw_config *settings, cw_error *err)
 {
@@ -289,6 +291,19 @@ static bool is_over(const cw_loop *loop)
            (loop->stopping && loop->feed->kind == CW_SOURCE_REPLAY);
 }
 
+/* A replay that `flows` is left to get ahead, since nobody is waiting for its newest click. */
+static void await_clicks(cw_loop *loop, bool flows, int64_t timeout_ns)
+{
+    cw_feed *feed = loop->feed;
+    if (atomic_load_explicit(&feed->overflowed, memory_order_relaxed))
+        atomic_store_explicit(&feed->overflowed, false, memory_order_relaxed);
+    if (flows && feed->kind == CW_SOURCE_REPLAY)
+        cw_ring_wait_blocks(feed->ring, cw_ring_capacity(feed->ring) / 2,
+                            CW_MIN(timeout_ns, HEAD_START_NS));
+    else
+        cw_ring_wait_blocks(feed->ring, 1, timeout_ns);
+}
+
 void cw_loop_run(cw_loop *loop)
 {
     cw_ring *ring = loop->feed->ring;
@@ -307,11 +322,8 @@ void cw_loop_run(cw_loop *loop)
         loop->busy_ns = block ? now_ns : loop->busy_ns;
         const int64_t publish_ns = watch_clock(loop, now_ns);
         const int64_t tick_ns = attend(loop, now_ns);
-        if (!cw_ring_peek(ring)) {
-            if (atomic_load_explicit(&loop->feed->overflowed, memory_order_relaxed))
-                atomic_store_explicit(&loop->feed->overflowed, false, memory_order_relaxed);
-            cw_ring_wait_block(ring, CW_MIN(publish_ns, tick_ns) - now_ns);
-        }
+        if (!cw_ring_peek(ring))
+            await_clicks(loop, block, CW_MIN(publish_ns, tick_ns) - now_ns);
     }
     cw_calls_end(&loop->calls);
     loop->report.overdue = false;

@@ -51,6 +51,8 @@ static cw_status open_loop(cw_pipeline *pipeline, cw_config *settings, cw_error 
     const bool records = cw_config_find(settings, "run", "record");
     CW_TRY(cw_feed_open(&pipeline->feed, pipeline->source, records, pipeline->realtime.busy_poll,
                         err));
+    if (cw_library_period_ps(pipeline->engine.library) > 0)
+        cw_ring_expect_pulses(pipeline->feed.ring);
     cw_calls_init(&loop->calls, pipeline->feed.ring);
     loop->report.feed = loop->feed = &pipeline->feed;
     loop->report.engine = loop->engine = &pipeline->engine;

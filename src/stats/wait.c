@@ -13,7 +13,7 @@ bool cw_waits_valid(const cw_wait *waits, size_t count, size_t detectors)
 }
 
 /* The bits of positive floats rise with them. */
-CW_VECTORISED cw_wait cw_longest_wait(const cw_wait *waits, size_t count)
+CW_WIDE cw_wait cw_longest_wait(const cw_wait *waits, size_t count)
 {
     cw_wait longest = 0;
     for (size_t i = 0; i < count; i++)
@@ -23,7 +23,7 @@ CW_VECTORISED cw_wait cw_longest_wait(const cw_wait *waits, size_t count)
 
 /* AVX2 cannot convert 64-bit integers, but one below 2^52 can be dropped into the mantissa of
  * 2^52. Returns false if a difference was larger than that, or negative. */
-CW_VECTORISED static bool pack_short_waits(const int64_t *time_ps, size_t count, cw_wait *waits)
+CW_WIDE static bool pack_short_waits(const int64_t *time_ps, size_t count, cw_wait *waits)
 {
     uint64_t any = 0;
     for (size_t i = 1; i < count; i++) {

@@ -1,1 +1,2 @@
 cw_test(ring THREADED)
+cw_test(sift)

@@ -49,11 +49,43 @@ TEST(a_wait_ends_on_its_timeout_or_an_earlier_wake)
     cw_ring *ring;
     assert_ok(cw_ring_create(2, false, &ring, NULL));
     cw_ring_wake(ring);
-    cw_ring_wait_block(ring, FOR_EVER_NS);
+    cw_ring_wait_blocks(ring, 1, FOR_EVER_NS);
     const int64_t start = cw_now_ns();
-    cw_ring_wait_block(ring, 2000000);
+    cw_ring_wait_blocks(ring, 1, 2000000);
     assert_true(cw_now_ns() - start >= 2000000);
     assert_false(cw_ring_drained(ring));
+    cw_ring_destroy(ring);
+}
+
+TEST(a_wait_for_several_blocks_outlasts_fewer)
+{
+    cw_ring *ring;
+    assert_ok(cw_ring_create(4, false, &ring, NULL));
+    assert_non_null(cw_ring_reserve(ring));
+    cw_ring_commit(ring);
+    const int64_t start = cw_now_ns();
+    cw_ring_wait_blocks(ring, 2, 2000000);
+    assert_true(cw_now_ns() - start >= 2000000);
+    cw_ring_finish(ring);
+    cw_ring_wait_blocks(ring, 2, FOR_EVER_NS);
+    cw_ring_destroy(ring);
+}
+
+TEST(pulsed_light_gets_fewer_blocks_and_spoils_none_that_wait)
+{
+    cw_ring *ring;
+    assert_ok(cw_ring_create(90, false, &ring, NULL));
+    int64_t count = 0;
+    for (cw_block *block; (block = cw_ring_reserve(ring)); cw_ring_commit(ring)) {
+        block->period_ps = count < 10 ? 0 : 12500;
+        block->time_ps[0] = block->delay_ps[CW_BLOCK_CLICKS - 1] = count++;
+    }
+    assert_int_equal(count, 51); /* 10 bytes of 18, and one to round up */
+    assert_int_equal(cw_ring_capacity(ring), count);
+    for (int64_t i = 0; i < count; i++, cw_ring_release(ring)) {
+        assert_int_equal(cw_ring_peek(ring)->time_ps[0], i);
+        assert_int_equal(cw_ring_peek(ring)->delay_ps[CW_BLOCK_CLICKS - 1], i);
+    }
     cw_ring_destroy(ring);
 }
 
@@ -89,7 +121,7 @@ static void carry_a_count(size_t blocks, bool busy_poll, int64_t clicks)
     while (!cw_ring_drained(job.ring)) {
         const cw_block *block = cw_ring_peek(job.ring);
         if (!block) {
-            cw_ring_wait_block(job.ring, FOR_EVER_NS);
+            cw_ring_wait_blocks(job.ring, blocks / 2, FOR_EVER_NS);
             continue;
         }
         for (size_t i = 0; i < block->count; i++)
@@ -119,6 +151,8 @@ int main(void)
         cmocka_unit_test(refuses_a_single_block),
         cmocka_unit_test(holds_its_capacity_in_order_across_the_index_wrap),
         cmocka_unit_test(a_wait_ends_on_its_timeout_or_an_earlier_wake),
+        cmocka_unit_test(a_wait_for_several_blocks_outlasts_fewer),
+        cmocka_unit_test(pulsed_light_gets_fewer_blocks_and_spoils_none_that_wait),
         cmocka_unit_test(carries_a_count_between_sleeping_threads),
         cmocka_unit_test(carries_a_count_between_spinning_threads),
     };

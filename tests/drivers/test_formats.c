@@ -92,13 +92,8 @@ static uint32_t random_record(unsigned *seed)
     return code << CW_T2_BITS | ticks;
 }
 
-TEST(the_avx2_kernel_equals_the_plain_one)
+static void compare_with_plain(cw_t2_kernel *fast)
 {
-    cw_t2_kernel *fast = cw_t2_avx2();
-    if (!fast) {
-        skip();
-        return;
-    }
     unsigned seed = 1;
     for (size_t count = 0; count < 700; count++) {
         uint32_t records[700];
@@ -118,11 +113,41 @@ TEST(the_avx2_kernel_equals_the_plain_one)
     }
 }
 
+TEST(each_t2_kernel_equals_the_plain_one)
+{
+    for (size_t rank = 0; cw_t2_kernel_ranked(rank); rank++)
+        compare_with_plain(cw_t2_kernel_ranked(rank));
+}
+
+TEST(many_tick_sums_equal_those_in_128_bits)
+{
+    unsigned seed = 2;
+    for (int trial = 0; trial < 300; trial++) {
+        const cw_tick period = cw_tick_of(1e3 + rand_r(&seed) / 7e3),
+                      bin = cw_tick_of(rand_r(&seed) / 3e7 + 1);
+        const int64_t first = (int64_t)rand_r(&seed) << 12;
+        int64_t periods[100], bins[100];
+        const size_t count = (size_t)trial % 100;
+        for (size_t i = 0; i < count; i++) {
+            periods[i] = rand_r(&seed) % (1 << 30);
+            bins[i] = rand_r(&seed) % (1 << 15);
+            block.time_ps[i] = periods[i] << 15 | bins[i];
+        }
+        cw_tick_sums(&period, first, &bin, 15, block.time_ps, block.delay_ps, count);
+        for (size_t i = 0; i < count; i++) {
+            assert_int_equal(block.time_ps[i],
+                             cw_tick_sum(&period, first + periods[i], &bin, bins[i]));
+            assert_int_equal(block.delay_ps[i], cw_tick_times(&bin, bins[i]));
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_format_gives_the_same_clicks_whole_byte_by_byte_and_cut_short),
-        cmocka_unit_test(the_avx2_kernel_equals_the_plain_one),
+        cmocka_unit_test(each_t2_kernel_equals_the_plain_one),
+        cmocka_unit_test(many_tick_sums_equal_those_in_128_bits),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -50,7 +50,7 @@ TEST(a_live_source_drops_and_each_gap_counts_exactly_what_is_missing)
     while (!cw_ring_drained(feed.ring)) {
         const cw_block *block = cw_ring_peek(feed.ring);
         if (!block) {
-            cw_ring_wait_block(feed.ring, SECOND_NS);
+            cw_ring_wait_blocks(feed.ring, 1, SECOND_NS);
             continue;
         }
         assert_int_equal(block->gap, block->lost > 0);
