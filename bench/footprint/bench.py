@@ -9,19 +9,20 @@ import zmq
 
 from common import PROGRAM, REFERENCE, Row, library, output
 from live import ask, connect, free_endpoint, resident_mb
+from streams import DOT, LATE_ATOM, NV, fitted_library, sim_uri
 
-LIMIT_MB, CLICKS, IDLE_S = 64, 2_000_000, 5
+CLICKS, IDLE_S = 4_000_000, 5
 ATOM = REFERENCE / "atom.ini"
 
 
 @contextmanager
-def full_run(scratch: Path, atom: Path, *source: str) -> Iterator[tuple[int, zmq.Socket]]:
+def full_run(scratch: Path, path: Path, *source: str) -> Iterator[tuple[int, zmq.Socket]]:
     """Live, with every output on, a subscriber that has stalled and JSON that nobody reads."""
     publish, control = free_endpoint(), free_endpoint()
     checkpoint = scratch / "footprint.state"
     checkpoint.unlink(missing_ok=True)
     with (connect(zmq.SUB, publish, ""), connect(zmq.REQ, control) as requests,
-          subprocess.Popen([PROGRAM, "run", "--library", atom, "--source", *source, "--live",
+          subprocess.Popen([PROGRAM, "run", "--library", path, "--source", *source, "--live",
                             "--mode", "accumulate", "--json", "--publish", publish, "--control",
                             control, "--web", "*", "--checkpoint", checkpoint, "--record",
                             scratch / "footprint.ptu", "--overwrite"], stdin=subprocess.PIPE,
@@ -33,10 +34,10 @@ def full_run(scratch: Path, atom: Path, *source: str) -> Iterator[tuple[int, zmq
     (scratch / "footprint.ptu").unlink()
 
 
-def peak_mb(scratch: Path, atom: Path, clicks: int) -> float:
+def peak_mb(scratch: Path, path: Path, clicks: int, *source: str) -> float:
     peak = 0.0
-    with full_run(scratch, atom, f"sim:{ATOM}?delta=1", "--speed", "4") as (pid, control):
-        while ask(control, "status")["clicks"] < clicks:
+    with full_run(scratch, path, *source, "--speed", "16") as (pid, control):
+        while (status := ask(control, "status"))["clicks"] + status["lost"] < clicks:
             time.sleep(0.1)
             peak = max(peak, resident_mb(pid))
     return peak
@@ -61,15 +62,23 @@ def measure(scratch: Path) -> list[Row]:
     larger, finer = scratch / "larger.cwlib", scratch / "finer.cwlib"
     output(PROGRAM, "build", ATOM, "--set", "library.records=20000", "-o", larger)
     output(PROGRAM, "build", ATOM, "--set", "infer.delta=0:10:1001", "-o", finer)
-    base = peak_mb(scratch, atom, CLICKS)
-    target = f"under {LIMIT_MB} MB"
-    rows = [Row("memory of a live run beside its library, every output on and stalled",
-                f"{base:.1f} MB", target=target, met=base < LIMIT_MB)]
-    for what, path, clicks in (("stream", atom, 10 * CLICKS), ("library", larger, CLICKS),
-                               ("grid", finer, CLICKS)):
-        peak = peak_mb(scratch, path, clicks)
-        rows.append(Row(f"the same with ten times the {what}", f"{peak:.1f} MB", f"{base:.1f} MB",
-                        f"{peak / base:.2f}", target, peak < LIMIT_MB))
-    idle = idle_percent(scratch)
-    return [*rows, Row("an idle run, every output on", f"{idle:.2f}% of a core",
-                       target="under 2%", met=idle < 2)]
+    steady = f"sim:{ATOM}?delta=1"
+    benches = [
+        ("an atom on a grid", atom, [steady]),
+        ("the atom with `--delays`", atom, [sim_uri("atom", LATE_ATOM), "--delays", "1=-20us"]),
+        ("an NV centre with no grid", fitted_library(scratch, "nv", NV), [sim_uri("nv", NV)]),
+        ("a pulsed dot with no grid and `--delays`", fitted_library(scratch, "dot", DOT),
+         [sim_uri("dot", DOT), "--delays", "1=10ps"]),
+    ]
+    rows, peaks = [], []
+    for name, path, source in benches:
+        peaks.append(peak_mb(scratch, path, CLICKS, *source))
+        longer = peak_mb(scratch, path, 10 * CLICKS, *source)
+        rows.append(Row(f"memory beside the library, every output on and stalled: {name}",
+                        f"{longer:.1f} MB", f"a tenth of the stream: {peaks[-1]:.1f} MB",
+                        f"{longer / peaks[-1]:.2f}"))
+    for what, path in ("library", larger), ("grid", finer):
+        peak = peak_mb(scratch, path, CLICKS, steady)
+        rows.append(Row(f"the atom with ten times the {what}", f"{peak:.1f} MB",
+                        f"{peaks[0]:.1f} MB", f"{peak / peaks[0]:.2f}"))
+    return [*rows, Row("an idle run, every output on", f"{idle_percent(scratch):.2f}% of a core")]

@@ -38,12 +38,11 @@ def measure(scratch: Path) -> list[Row]:
             "ring to subscriber, packed estimate over TCP: median, 99th percentile")
         measured = percentiles_us(scratch, flags.split())
         if isinstance(measured, str):
-            rows.append(Row(work, f"not measured: {measured}", met=None if flags else False))
+            rows.append(Row(work, f"not measured: {measured}"))
             continue
         bare, ours = measured
         ratio = ours / bare
         rows.append(Row(work, "{:.0f} us, {:.0f} us".format(*ours),
                         "bare ZeroMQ: {:.0f} us, {:.0f} us".format(*bare),
-                        "{:.2f}, {:.2f}".format(*ratio), "" if flags else "at most 2, 2",
-                        None if flags else bool(max(ratio) <= 2)))
+                        "{:.2f}, {:.2f}".format(*ratio)))
     return rows

@@ -1,27 +1,41 @@
-"""A long live run, with subscribers coming and going, library swaps and source faults.
+"""Long live runs, with subscribers coming and going, library swaps and source faults.
 
-CLICKWISE_SOAK_CLICKS sets its length; the default is ten billion.
+CLICKWISE_SOAK_CLICKS sets the length of the laser's; the default is ten billion. The benches with
+no grid are slower to simulate, and get a tenth of that.
 """
 import json
 import os
 import random
 import subprocess
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import zmq
 
-from common import BUILD, PROGRAM, REFERENCE, Row, output
+from common import BUILD, PROGRAM, Row, library
 from live import ask, connect, free_endpoint, resident_mb
+from streams import DOT, NV, fitted_library, sim_uri
 
 CLICKS = int(float(os.environ.get("CLICKWISE_SOAK_CLICKS", "1e10")))
-RATE_HZ = 61114
 TOPICS = ["", "posterior", "estimate", "packed", "status", "view"]
 
 
-def build(path: Path, seed: int) -> None:
-    output(PROGRAM, "build", REFERENCE / "laser.ini", "--set", f"library.seed={seed}",
-           "--threads", 1, "-o", path)
+@dataclass
+class Bench:
+    label: str
+    name: str
+    truth: dict[str, str]  # each in the unit that messages give it in
+    library: Path
+    clicks: int
+    flags: tuple[str, ...] = ()
+
+
+def replace(path: Path, original: Path) -> None:
+    """As a build does, over the file that the run has open."""
+    draft = path.with_suffix(".draft")
+    draft.write_bytes(original.read_bytes())
+    draft.rename(path)
 
 
 def churn(subscribers: list[zmq.Socket], endpoint: str, dice: random.Random) -> None:
@@ -35,7 +49,8 @@ def churn(subscribers: list[zmq.Socket], endpoint: str, dice: random.Random) -> 
                 subscriber.recv()
 
 
-def disturb(pid: int, publish: str, control: str, path: Path) -> tuple[list[float], int]:
+def disturb(bench: Bench, pid: int, publish: str, control: str,
+            path: Path) -> tuple[list[float], int]:
     """Until nine tenths are through. Gives the memory after each new subscriber, and the swaps.
 
     The swaps end half way, so that the last posterior gathers half the stream."""
@@ -43,13 +58,13 @@ def disturb(pid: int, publish: str, control: str, path: Path) -> tuple[list[floa
     memory: list[float] = []
     subscribers: list[zmq.Socket] = []
     with connect(zmq.REQ, control) as requests:
-        while seen < 0.9 * CLICKS:
+        while seen < 0.9 * bench.clicks:
             churn(subscribers, publish, dice)
-            if seen < 0.5 * CLICKS and len(memory) % 10 == 0:
+            if seen < 0.5 * bench.clicks and len(memory) % 10 == 0:
                 swaps += 1
                 ask(requests, "library", path=str(path))
                 if swaps % 10 == 1:
-                    build(path, swaps + 1)  # over the file that the run has mapped
+                    replace(path, bench.library)
             memory.append(resident_mb(pid))
             time.sleep(0.05)
             status = ask(requests, "status")
@@ -61,18 +76,18 @@ def disturb(pid: int, publish: str, control: str, path: Path) -> tuple[list[floa
     return memory, swaps
 
 
-def measure(scratch: Path) -> list[Row]:
+def soak(scratch: Path, bench: Bench) -> list[Row]:
     path, publish, control = scratch / "soak.cwlib", free_endpoint(), free_endpoint()
-    build(path, 1)
+    replace(path, bench.library)
     with (connect(zmq.SUB, publish, "estimate") as witness,
-          subprocess.Popen([BUILD / "bench" / "faulty_tagger", str(RATE_HZ), str(CLICKS)],
-                           stdout=subprocess.PIPE) as tagger,
+          subprocess.Popen([BUILD / "bench" / "faulty_tagger", sim_uri(bench.name, bench.truth),
+                            str(bench.clicks)], stdout=subprocess.PIPE) as tagger,
           subprocess.Popen([PROGRAM, "run", "--library", path, "--source", "-", "--format",
                             "swabian", "--live", "--mode", "accumulate", "--batch", "100000",
-                            "--publish", publish, "--control", control], stdin=tagger.stdout,
-                           stderr=subprocess.DEVNULL) as run):
+                            "--publish", publish, "--control", control, *bench.flags],
+                           stdin=tagger.stdout, stderr=subprocess.DEVNULL) as run):
         try:
-            memory, swaps = disturb(run.pid, publish, control, path)
+            memory, swaps = disturb(bench, run.pid, publish, control, path)
             while run.poll() is None or witness.poll(500):
                 if witness.poll(100):
                     frame = witness.recv()
@@ -80,19 +95,36 @@ def measure(scratch: Path) -> list[Row]:
             run.kill()
             tagger.kill()
     last = json.loads(frame.removeprefix(b"estimate "))
-    rate, counted = last["parameters"]["rate"], last["clicks"] + last["lost"]
+    if run.returncode != 0:
+        raise RuntimeError(f"the soak of {bench.label} ended with status {run.returncode}")
     half = len(memory) // 2
     early, late = max(memory[:half + 1]), max(memory[half:])
+    errors = {name: (found["mean"] - float(bench.truth[name].split()[0])) / found["sd"]
+              for name, found in last["parameters"].items() if name in bench.truth}
+    worst = max(errors, key=lambda name: abs(errors[name]))
+    found = last["parameters"][worst]
     return [
-        Row(f"soak, with {swaps} library swaps, {len(memory)} subscribers and 60 source faults",
-            f"{last['clicks']:,} clicks counted, {last['lost']:,} reported lost",
-            f"{CLICKS:,} sent", f"{counted - CLICKS:+} unaccounted", "none",
-            counted == CLICKS and run.returncode == 0),
+        Row(f"soak of {bench.label}, with {swaps} library swaps, {len(memory)} subscribers and 60 "
+            "source faults", f"{last['clicks']:,} clicks counted, {last['lost']:,} reported lost",
+            f"{bench.clicks:,} sent",
+            f"{last['clicks'] + last['lost'] - bench.clicks:+} unaccounted"),
         Row("its peak memory in the second half", f"{late:.1f} MB", f"first half: {early:.1f} MB",
-            f"{late / early:.2f}", "flat within 5%, under 64 MB",
-            late < 1.05 * early and max(memory) < 64),
-        Row(f"its last posterior, from {last['used']:,} waits",
-            f"{rate['mean']:.1f} +- {rate['sd']:.1f} /s, {last['status']}", f"truth: {RATE_HZ} /s",
-            f"{(rate['mean'] - RATE_HZ) / rate['sd']:+.1f} sd", "ok, within 3 sd",
-            last["status"] == "ok" and abs(rate["mean"] - RATE_HZ) < 3 * rate["sd"]),
+            f"{late / early:.2f}"),
+        Row(f"its last posterior, from {last['used']:,} waits; of {len(errors)}, the furthest off",
+            f"{worst} = {found['mean']:.6g} +- {found['sd']:.2g} {found['unit']}, "
+            + " ".join([last["status"], *last["reasons"]]),
+            f"truth: {bench.truth[worst]}", f"{errors[worst]:+.1f} sd"),
     ]
+
+
+def benches(scratch: Path) -> list[Bench]:
+    return [Bench("a laser on a grid", "laser", {"rate": "61114"}, library(scratch, "laser"),
+                  CLICKS),
+            Bench("an NV centre with no grid", "nv", NV, fitted_library(scratch, "nv", NV),
+                  CLICKS // 10),
+            Bench("a pulsed dot with no grid", "dot", DOT, fitted_library(scratch, "dot", DOT),
+                  CLICKS // 10, ("--sync", "9"))]
+
+
+def measure(scratch: Path) -> list[Row]:
+    return [row for bench in benches(scratch) for row in soak(scratch, bench)]

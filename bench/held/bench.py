@@ -1,0 +1,68 @@
+"""Whether a live run holds a tagger's full rate, with 100 posteriors a second.
+
+A recording in the page cache is paced as a device would deliver it, with no waiting for the run.
+A source that fell behind its pace would lose nothing either, so the rate that was reached counts.
+"""
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from common import PROGRAM, Row, library, output
+from streams import (ATOM, DOT, LATE_ATOM, Stream, cache, dot_t2, dot_t3, fitted_library, millions,
+                     ptu)
+
+TAGGER_RATE, POSTERIORS_A_SECOND = 90e6, 100
+
+
+@dataclass
+class Case:
+    work: str
+    library: Path
+    stream: Stream
+    flags: tuple[str, ...] = ()
+    records: bool = False
+    rate: float = TAGGER_RATE
+
+
+def cases(scratch: Path) -> Iterator[Case]:
+    path, atom = scratch / "held", library(scratch, "atom")
+    stream = ptu(path.with_suffix(".ptu"), "atom", ATOM)
+    yield Case("an atom on a grid", atom, stream)
+    yield Case("the atom with `--record`", atom, stream, records=True)
+    stream, delays = ptu(stream.path, "atom", LATE_ATOM), ("--delays", "1=-20us")
+    yield Case("the atom with `--delays` on one of two channels", atom, stream, delays)
+    yield Case("the atom with both", atom, stream, delays, records=True, rate=50e6)
+    stream.path.unlink()
+    dot = fitted_library(scratch, "dot", DOT)
+    yield Case("a pulsed dot on two detectors, with no grid, as T3", dot, dot_t3(path))
+    yield Case("the dot as T2, with a sync event for each click", dot, dot_t2(path, 0))
+    yield Case("the dot as T2, with a sync event in 64 pulses", dot, dot_t2(path, 64, copies=30))
+    path.unlink()
+
+
+def hold(scratch: Path, case: Case) -> Row:
+    stream, copy = case.stream, scratch / "held-copy.ptu"
+    about = json.loads(output(PROGRAM, "info", stream.path, *stream.flags, "--json"))
+    speed = case.rate * (about["last_ps"] - about["first_ps"]) * 1e-12 / stream.clicks
+    cache(stream.path)
+    text = output(PROGRAM, "run", "--library", case.library, "--source", stream.path, *stream.flags,
+                  *case.flags, *(("--record", copy, "--overwrite") if case.records else ()),
+                  "--live", "--speed", speed, "--json", "--batch",
+                  round(case.rate / POSTERIORS_A_SECOND))
+    messages = [json.loads(line) for line in text.splitlines()]
+    first, last = messages[0], messages[-1]
+    assert last["clicks"] + last["lost"] == stream.clicks
+    seconds = (last["wall_ns"] - last["age_ns"] - first["wall_ns"] + first["age_ns"]) * 1e-9
+    reached = (stream.clicks - first["clicks"] - first["lost"]) / seconds
+    result = f"{millions(reached)}, {last['lost']:,} lost"
+    if case.records:
+        recorded = json.loads(output(PROGRAM, "info", copy, "--json"))["clicks"]
+        result += f", {last['clicks'] - recorded:,} not recorded"
+        copy.unlink()
+    return Row(f"live: {case.work}", f"{result}; {len(messages) / seconds:.0f} posteriors/s",
+               f"the pace: {millions(case.rate)}", f"{reached / case.rate:.2f}")
+
+
+def measure(scratch: Path) -> list[Row]:
+    return [hold(scratch, case) for case in cases(scratch)]
