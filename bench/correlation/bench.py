@@ -1,7 +1,8 @@
 """g2 across two channels in `stats`, beside vectorised NumPy correlators that fill the same bins.
 
-`stats` is timed from outside, so its start-up, its reading and all its other figures count. The
-baselines have their clicks in memory. All are timed as CPU time.
+`stats` is timed from outside, so its start-up, its reading and all its other figures count; what
+it does only once weighs less on the longer of two records. The baselines have their clicks in
+memory. All are timed as CPU time.
 """
 import csv
 import resource
@@ -11,12 +12,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+import streams
 from common import PROGRAM, Row, output
 
 CLICKS, WAIT_PS = 20_000_000, 1_000_000
 BIN_PS, BINS = 25_000, 200  # on each side: 5 mean waits, as by default
 PIECE = 8192  # clicks whose pairs fit the cache, which is faster than all at once
-REPEATS = 2
+REPEATS = 3
 
 Integers = NDArray[np.int64]
 
@@ -61,6 +63,12 @@ def stats(*arguments: object) -> tuple[float, str]:
     return spent() - start, text
 
 
+def g2(path: Path) -> tuple[float, str]:
+    streams.cache(path)
+    return min(stats(path, "--cross", "0,1", "--bin", f"{BIN_PS}ps", "--csv", "-")
+               for _ in range(REPEATS))
+
+
 def measure(scratch: Path) -> list[Row]:
     rng = np.random.default_rng(1)
     clicks = np.zeros(CLICKS, [("time_ps", "<i8"), ("channel", "<i2")])
@@ -70,19 +78,21 @@ def measure(scratch: Path) -> list[Row]:
     path = scratch / "poisson.ptu"
     output(PROGRAM, "convert", scratch / "poisson.npy", path, "--overwrite")
     times, channels = clicks["time_ps"].copy(), clicks["channel"].copy()
-    runs = [stats(path, "--cross", "0,1", "--bin", f"{BIN_PS}ps", "--csv", "-")
-            for _ in range(REPEATS)]
-    ours, table = min(runs)
+    seconds, table = g2(path)
     counted = [int(row[3]) for row in csv.reader(table.splitlines()) if row[0] == "g2"]
+    streams.ptu(path, "laser", {"rate": f"{1e12 / WAIT_PS}", "detector.splitter": "0.5"})
+    ours = {CLICKS: CLICKS / seconds, streams.CLICKS: streams.CLICKS / g2(path)[0]}
+    path.unlink()
     rows = []
-    for name, correlate in [("plain", plain_numpy_pairs), ("tuned", tuned_numpy_pairs)]:
-        baseline = float("inf")
+    for name, correlate in [("tuned", tuned_numpy_pairs), ("plain", plain_numpy_pairs)]:
+        baseline = 0.0
         for _ in range(REPEATS):
             start = time.process_time()
             assert list(correlate(times, channels)) == counted
-            baseline = min(baseline, time.process_time() - start)
-        rows.append(Row("all of `stats --cross` on a PTU file, with 2.5 pairs for each click",
-                        f"{CLICKS / ours / 1e6:.0f} million clicks/s",
-                        f"g2 alone, {name} NumPy: {CLICKS / baseline / 1e6:.1f} million",
-                        f"{baseline / ours:.1f}"))
+            baseline = max(baseline, CLICKS / (time.process_time() - start))
+        rows += [Row(f"all of `stats --cross` on a PTU file of {count // 10**6} million clicks, "
+                     "with 2.5 pairs for each", streams.millions(rate),
+                     f"g2 alone, {name} NumPy: {baseline / 1e6:.1f} million",
+                     f"{rate / baseline:.1f}")
+                 for count, rate in ours.items()]
     return rows

@@ -42,7 +42,7 @@ static void end_stretch(cw_click_stats *s)
     s->earlier_ps += length_ps;
 }
 
-CW_VECTORISED static void count_waits(cw_click_stats *s, const int64_t *time_ps, size_t count)
+CW_WIDE static void count_waits(cw_click_stats *s, const int64_t *time_ps, size_t count)
 {
     if (count == 0)
         return;
@@ -57,7 +57,7 @@ CW_VECTORISED static void count_waits(cw_click_stats *s, const int64_t *time_ps,
         squares += (wait_ps - usual_ps) * (wait_ps - usual_ps);
         bin[i] = cw_even_bin(bins, wait_ps);
     }
-#pragma GCC unroll 4
+#pragma GCC unroll 8
     for (size_t i = 0; i < count; i++)
         s->wait_count[bin[i]]++;
     s->squares += squares;
@@ -81,13 +81,17 @@ static void count_trace(cw_click_stats *s, const int64_t *time_ps, size_t count)
 {
     const size_t last = trace_bin(s, time_ps[count - 1]);
     size_t i = 0;
-    for (size_t bin; (bin = trace_bin(s, time_ps[i])) < last; i++)
-        s->trace[bin]++;
+    for (size_t bin; (bin = trace_bin(s, time_ps[i])) < last;) {
+        const size_t first = i;
+        for (size_t stride = CW_BLOCK_CLICKS; stride > 0; stride /= 2)
+            i += i + stride < count && trace_bin(s, time_ps[i + stride]) == bin ? stride : 0;
+        s->trace[bin] += ++i - first;
+    }
     s->trace[last] += count - i;
 }
 
-CW_VECTORISED static void choose_lanes(cw_click_stats *s, const int64_t *restrict time_ps,
-                                       const int16_t *restrict channel, size_t count)
+CW_WIDE static void choose_lanes(cw_click_stats *s, const int64_t *restrict time_ps,
+                                 const int16_t *restrict channel, size_t count)
 {
     const cw_stats_options o = s->figures.options;
     const int64_t start_ps = s->start_ps;

@@ -1,5 +1,7 @@
 #include "analysis/correlator.h"
 
+#include "analysis/lags.h"
+#include "base/sift.h"
 #include "base/util.h"
 
 #include <stdlib.h>
@@ -9,24 +11,25 @@ enum {
     OFFSET_PS = 1 << STEP_BITS, /* added to each lag, so that the first bins are 1 ps wide */
     FINE_BINS = (56 - STEP_BITS) << STEP_BITS,
     RECENT = 65536, /* the most clicks of a lane that may fall within the reach */
-    WIDTH = 8,      /* lags worked out at once */
     HISTORY = 2 * RECENT + 2 * CW_BLOCK_CLICKS,
-    BATCH = 256,
 };
 
-/* Times run backwards from `newest`, so that a click's partners lie in one row, nearest first.
- * After the oldest, at `end`, come WIDTH times that are out of every reach. */
+/* A lane's times, after CW_LAG_WIDTH that are out of every reach. */
 typedef struct history {
-    size_t newest, end;
-    int64_t time_ps[HISTORY + WIDTH];
+    size_t count;
+    int64_t padded_ps[CW_LAG_WIDTH + HISTORY];
 } history;
 
 struct cw_correlator {
     cw_correlator_config config;
+    cw_lag_kernel *kernel;
     history lane[2];
-    uint32_t start[2][CW_BLOCK_CLICKS + 1]; /* for each new click, where its partners begin */
-    /* Side 0 has B later, and side 1 has A later. Finishing turns `fine` into the pairs below. */
-    uint64_t fine[2][FINE_BINS + 1];
+    /* Side 0 has B later, and side 1 has A later. A pair is counted once for both histograms, in
+     * the cell whose number is the sum of its two bins': both rise with the lag, so no two sums
+     * agree. */
+    uint64_t cell[2][FINE_BINS + CW_MAX_EVEN_BINS + 2];
+    /* What finishing makes of them. */
+    uint64_t below[2][FINE_BINS + 1]; /* the pairs under each fine bin */
     uint64_t even[2][CW_MAX_EVEN_BINS + 2];
 };
 
@@ -36,37 +39,38 @@ cw_correlator *cw_correlator_create(cw_correlator_config config)
     if (!c)
         return NULL;
     c->config = config;
-    cw_correlator_break(c);
+    c->kernel = cw_lag_kernel_ranked(0);
+    for (size_t k = 0; k < CW_LAG_WIDTH; k++)
+        c->lane[0].padded_ps[k] = c->lane[1].padded_ps[k] = -CW_MAX_REACH_PS;
     return c;
-}
-
-static void end_at(history *h, size_t end)
-{
-    h->end = end;
-    for (size_t k = 0; k < WIDTH; k++)
-        h->time_ps[end + k] = -CW_MAX_REACH_PS;
 }
 
 void cw_correlator_break(cw_correlator *c)
 {
-    for (history *h = c->lane; h < c->lane + 2; h++)
-        end_at(h, h->newest = HISTORY);
+    c->lane[0].count = c->lane[1].count = 0;
 }
 
-/* Moves what is still within reach of `now_ps` to the far end, once that makes room. */
+static int64_t *end_of(history *h)
+{
+    return h->padded_ps + CW_LAG_WIDTH + h->count;
+}
+
+/* Moves what is still within reach of `now_ps` to the start: while it is little, so that the work
+ * stays in the cache, and otherwise once there is no room for a block. */
 static cw_status make_room(history *h, int64_t now_ps, int64_t reach_ps, cw_error *err)
 {
-    if (h->newest + RECENT < h->end && now_ps - h->time_ps[h->newest + RECENT] < reach_ps)
+    const int64_t *end = end_of(h);
+    if (h->count > RECENT && now_ps - end[-RECENT - 1] < reach_ps)
         return CW_FAIL(err, CW_ERR_LIMIT, "over %d clicks fall within the span; shorten --span",
                        RECENT);
-    if (h->newest >= CW_BLOCK_CLICKS + 1)
+    const bool little = h->count > CW_LAG_BATCH && now_ps - end[-CW_LAG_BATCH] >= reach_ps;
+    if (!little && h->count + CW_BLOCK_CLICKS <= HISTORY)
         return CW_OK;
     size_t kept = 0;
-    while (h->newest + kept < h->end && now_ps - h->time_ps[h->newest + kept] < reach_ps)
+    while (kept < h->count && now_ps - *(end - kept - 1) < reach_ps)
         kept++;
-    memmove(h->time_ps + HISTORY - kept, h->time_ps + h->newest, kept * sizeof *h->time_ps);
-    h->newest = HISTORY - kept;
-    end_at(h, HISTORY);
+    memmove(h->padded_ps + CW_LAG_WIDTH, end - kept, kept * sizeof *end);
+    h->count = kept;
     return CW_OK;
 }
 
@@ -78,105 +82,92 @@ static size_t fine_bin(double offset_lag_ps)
     return (bits >> (52 - STEP_BITS)) - ((size_t)(1023 + STEP_BITS) << STEP_BITS);
 }
 
-CW_VECTORISED static void tally(cw_correlator *c, int side, const int64_t *lag_ps, size_t count)
+/* The even bins of one side. A bin holds its lower edge, so negative lags round away from zero. */
+typedef struct side_bins {
+    cw_even_bins bins;
+    double up_ps, span_ps;
+} side_bins;
+
+static side_bins bins_of(const cw_correlator *c, int side)
 {
-    /* A bin holds its lower edge, so negative lags round away from zero. */
-    const cw_even_bins bins = cw_even_bins_of(c->config.bin_ps, c->config.bins + 1);
-    const double up_ps = side * (double)(c->config.bin_ps - 1);
-    const double span_ps = (double)c->config.bins * (double)c->config.bin_ps;
-    uint64_t fine_at[BATCH + WIDTH], even_at[BATCH + WIDTH];
-    for (size_t i = 0; i < count; i++) {
-        const double lag = cw_size_as_double(lag_ps[i]);
-        fine_at[i] = fine_bin(lag + OFFSET_PS);
-        even_at[i] = cw_even_bin(bins, lag < span_ps ? lag + up_ps : INFINITY);
-    }
-    uint64_t *fine = c->fine[side], *even = c->even[side];
-    const size_t both = c->config.bins > 0 ? count : 0;
-#pragma GCC unroll 4
-    for (size_t i = 0; i < both; i++) {
-        fine[fine_at[i]]++;
-        even[even_at[i]]++;
-    }
-#pragma GCC unroll 4
-    for (size_t i = both; i < count; i++)
-        fine[fine_at[i]]++;
+    const cw_correlator_config *config = &c->config;
+    return (side_bins){cw_even_bins_of(config->bin_ps, config->bins + 1),
+                       side * (double)(config->bin_ps - 1),
+                       (double)config->bins * (double)config->bin_ps};
 }
 
-typedef int64_t four_times __attribute__((vector_size(32), aligned(8), may_alias));
-
-/* Pairs click i, at later[-i], with those from earlier[start[i]] on. Lags are written WIDTH at a
- * time, and those out of reach are overwritten, which spares a mispredicted branch for each click.
- */
-CW_VECTORISED static void pair_up(cw_correlator *c, int side, const int64_t *later, size_t count,
-                                  const int64_t *earlier, const uint32_t *start)
+static inline size_t even_bin(side_bins even, double lag_ps)
 {
-    const int64_t reach_ps = c->config.reach_ps;
-    int64_t lag_ps[BATCH + WIDTH];
-    size_t lags = 0;
+    return cw_even_bin(even.bins, lag_ps < even.span_ps ? lag_ps + even.up_ps : INFINITY);
+}
+
+/* Overwrites the lags. */
+CW_WIDE static void tally(uint64_t *restrict cell, side_bins even, int64_t *lag_ps, size_t count)
+{
     for (size_t i = 0; i < count; i++) {
-        const int64_t now_ps = *(later - i);
-        const four_times *partner = (const four_times *)(earlier + start[i]);
-        for (size_t near = WIDTH; near == WIDTH; partner += 2) {
-            const four_times first = now_ps - partner[0], second = now_ps - partner[1];
-            *(four_times *)(lag_ps + lags) = first;
-            *(four_times *)(lag_ps + lags + 4) = second;
-            const four_times within = (first < reach_ps) + (second < reach_ps); /* true is -1 */
-            const four_times halves =
-                within + (four_times){within[2], within[3], within[0], within[1]};
-            near = (size_t) - (halves[0] + halves[1]);
-            lags += near;
-            if (lags >= BATCH) {
-                tally(c, side, lag_ps, lags);
-                lags = 0;
-            }
-        }
+        const double lag = cw_size_as_double(lag_ps[i]);
+        lag_ps[i] = (int64_t)(fine_bin(lag + OFFSET_PS) + even_bin(even, lag));
     }
-    tally(c, side, lag_ps, lags);
+#pragma GCC unroll 8
+    for (size_t i = 0; i < count; i++)
+        cell[lag_ps[i]]++;
+}
+
+static void pair_up(cw_correlator *c, int side, cw_pairing pairing)
+{
+    const side_bins even = bins_of(c, side);
+    int64_t lag_ps[CW_LAG_BATCH];
+    while (pairing.done < pairing.count) {
+        const size_t first = c->kernel(&pairing, lag_ps);
+        tally(c->cell[side], even, lag_ps + first, CW_LAG_BATCH - first);
+    }
 }
 
 cw_status cw_correlator_push(cw_correlator *c, const cw_laned_clicks *clicks, cw_error *err)
 {
     if (clicks->count == 0)
         return CW_OK;
-    history *a = &c->lane[0], *b = &c->lane[1];
-    CW_TRY(make_room(a, clicks->time_ps[0], c->config.reach_ps, err));
-    CW_TRY(make_room(b, clicks->time_ps[0], c->config.reach_ps, err));
     const bool crossed = c->config.crossed;
-    uint32_t(*start)[CW_BLOCK_CLICKS + 1] = c->start;
-    const size_t count = clicks->count, first_a = a->newest - 1, first_b = b->newest - 1;
-    size_t count_b = 0;
-    if (crossed) {
-        /* Each click is written to both lanes, and only its own moves on. */
-#pragma GCC unroll 2
-        for (size_t i = 0; i < count; i++) {
-            const size_t count_a = i - count_b;
-            a->time_ps[first_a - count_a] = b->time_ps[first_b - count_b] = clicks->time_ps[i];
-            start[0][count_a] = (uint32_t)(first_b + 1 - count_b);
-            start[1][count_b] = (uint32_t)(first_a + 1 - count_a);
-            count_b += clicks->lane[i];
-        }
-    } else {
-        for (size_t i = 0; i < count; i++) {
-            a->time_ps[first_a - i] = clicks->time_ps[i];
-            start[0][i] = (uint32_t)(first_a + 1 - i);
-        }
+    int16_t place[CW_BLOCK_CLICKS];
+    size_t added[2] = {0};
+    for (int k = 0; k <= crossed; k++) {
+        CW_TRY(make_room(&c->lane[k], clicks->time_ps[0], c->config.reach_ps, err));
+        added[k] = cw_sift_64(end_of(&c->lane[k]), clicks->time_ps, clicks->lane, k, clicks->count);
     }
-    pair_up(c, crossed, a->time_ps + first_a, count - count_b, c->lane[crossed].time_ps, start[0]);
-    pair_up(c, 0, b->time_ps + first_b, count_b, a->time_ps, start[1]);
-    a->newest -= count - count_b;
-    b->newest -= count_b;
+    for (int k = 0; k <= crossed; k++) {
+        if (crossed)
+            cw_sift_places(place, clicks->lane, k, clicks->count);
+        for (size_t i = 0; !crossed && i < added[k]; i++)
+            place[i] = (int16_t)(2 * i); /* as if each were followed by its copy */
+        pair_up(c, crossed - k,
+                (cw_pairing){end_of(&c->lane[k]), end_of(&c->lane[crossed - k]), place, added[k],
+                             .reach_ps = c->config.reach_ps});
+    }
+    c->lane[0].count += added[0];
+    c->lane[1].count += added[1];
     return CW_OK;
 }
 
+static int64_t fine_edge_ps(size_t bin)
+{
+    return ((int64_t)(OFFSET_PS + bin % OFFSET_PS) << (bin >> STEP_BITS)) - OFFSET_PS;
+}
+
+/* Each fine bin has a run of cells, from the even bin of its least lag to that of its greatest. */
 void cw_correlator_finish(cw_correlator *c)
 {
     for (int side = 0; side < 2; side++) {
+        const side_bins even = bins_of(c, side);
         uint64_t below = 0;
-        for (size_t k = 0; k <= FINE_BINS; k++) {
-            const uint64_t count = c->fine[side][k];
-            c->fine[side][k] = below;
-            below += count;
+        for (size_t k = 0; k < FINE_BINS; k++) {
+            c->below[side][k] = below;
+            const size_t last = even_bin(even, (double)(fine_edge_ps(k + 1) - 1));
+            for (size_t bin = even_bin(even, (double)fine_edge_ps(k)); bin <= last; bin++) {
+                below += c->cell[side][k + bin];
+                c->even[side][bin] += c->cell[side][k + bin];
+            }
         }
+        c->below[side][FINE_BINS] = below;
     }
 }
 
@@ -188,7 +179,7 @@ double cw_correlator_grain_ps(double lag_ps)
 /* Pairs from zero to this lag; negative below zero. A whole lag stands for half a ps each way. */
 static double pairs_up_to(const cw_correlator *c, double lag_ps)
 {
-    const uint64_t *below = c->fine[lag_ps < 0 && c->config.crossed];
+    const uint64_t *below = c->below[lag_ps < 0 && c->config.crossed];
     const double size_ps = CW_CLAMP(fabs(lag_ps), 0.5, (double)CW_MAX_REACH_PS) + 0.5;
     const size_t k = fine_bin(size_ps + OFFSET_PS);
     const double steps = (size_ps + OFFSET_PS) / (double)(INT64_C(1) << (k >> STEP_BITS));

@@ -35,7 +35,7 @@ cw_multitau *cw_multitau_create(bool crossed, int shift)
     return m;
 }
 
-CW_VECTORISED static void multiply(const float *later, const float *earlier, double pairs[LAGS])
+CW_WIDE static void multiply(const float *later, const float *earlier, double pairs[LAGS])
 {
     float p0 = 0, p1 = 0, p2 = 0, p3 = 0;
 #pragma omp simd reduction(+ : p0, p1, p2, p3)
@@ -51,7 +51,7 @@ CW_VECTORISED static void multiply(const float *later, const float *earlier, dou
     pairs[3] += p3;
 }
 
-CW_VECTORISED static void halve(const float *restrict fine, float *restrict coarse)
+CW_WIDE static void halve(const float *restrict fine, float *restrict coarse)
 {
     for (size_t i = 0; i < CHUNK / 2; i++)
         coarse[i] = fine[2 * i] + fine[2 * i + 1];
@@ -81,18 +81,36 @@ static void move_on(cw_multitau *m, int depth, int64_t bin) /* NOLINT(misc-no-re
     l->first = first;
 }
 
-void cw_multitau_push(cw_multitau *m, const cw_laned_clicks *clicks)
+/* Counts clicks that all fall in the first level's chunk. Whole numbers, since one bin often takes
+ * the next click too, which would wait far longer for a float. */
+CW_WIDE static void count_clicks(cw_multitau *m, const int64_t *time_ps, const uint8_t *lane,
+                                 size_t count)
 {
     level *l = m->level;
-    const int shift = m->shift;
-    for (size_t i = 0; i < clicks->count;) {
-        if ((clicks->time_ps[i] >> shift) - l->first >= CHUNK)
-            move_on(m, 0, clicks->time_ps[i] >> shift);
-        l->used = true;
-        const int64_t first = l->first;
-        for (int64_t bin;
-             i < clicks->count && (bin = (clicks->time_ps[i] >> shift) - first) < CHUNK; i++)
-            l->count[clicks->lane[i]][PAST + bin]++;
+    uint32_t cell[CW_BLOCK_CLICKS];
+    uint32_t tally[2 * CHUNK] = {0};
+    for (size_t i = 0; i < count; i++)
+        cell[i] = (uint32_t)(time_ps[i] >> m->shift) % CHUNK + CHUNK * lane[i];
+#pragma GCC unroll 8
+    for (size_t i = 0; i < count; i++)
+        tally[cell[i]]++;
+    for (size_t k = 0; k < 2; k++)
+        for (size_t i = 0; i < CHUNK; i++)
+            l->count[k][PAST + i] += (float)(int32_t)tally[k * CHUNK + i];
+    l->used = true;
+}
+
+void cw_multitau_push(cw_multitau *m, const cw_laned_clicks *clicks)
+{
+    const level *l = m->level;
+    for (size_t i = 0, end; i < clicks->count; i = end) {
+        if ((clicks->time_ps[i] >> m->shift) - l->first >= CHUNK)
+            move_on(m, 0, clicks->time_ps[i] >> m->shift);
+        /* Halving with no branch on the times. */
+        end = i;
+        for (size_t left = clicks->count - i; left > 1; left -= left / 2)
+            end += (clicks->time_ps[end + left / 2] >> m->shift) - l->first < CHUNK ? left / 2 : 0;
+        count_clicks(m, clicks->time_ps + i, clicks->lane + i, ++end - i);
     }
 }
 

@@ -1,2 +1,3 @@
+cw_test(lags)
 cw_test(waits)
 cw_test(evaluators)
