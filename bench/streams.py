@@ -15,9 +15,9 @@ PERIOD_PS = 12_500
 SYNC, OVERFLOW = 64, 127  # the top seven bits of a HydraHarp record
 ATOM = {"delta": "1.33"}
 LATE_ATOM = {**ATOM, "detector.splitter": "0.5", "detector.delay.1": "20 us"}  # 5 mean waits
-NV = {"pump": "100 MHz", "shelving": "5 MHz", "recovery": "4 MHz", "efficiency": "2%",
+NV = {"pump": "100 MHz", "shelving": "5 MHz", "recovery": "4 MHz", "efficiency": "2 %",
       "dark_rate": "10 kHz"}
-DOT = {"lifetime": "800 ps", "efficiency": "1%", "splitter": "0.5", "jitter": "50 ps",
+DOT = {"lifetime": "800 ps", "efficiency": "1 %", "splitter": "0.5", "jitter": "50 ps",
        "dark_rate": "1 kHz", "delay.0": "2 ns", "delay.1": "3 ns"}
 
 Integers = NDArray[np.int64]

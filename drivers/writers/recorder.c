@@ -86,6 +86,11 @@ cw_status cw_recorder_open(const char *path, bool overwrite, bool may_wait,
     return status;
 }
 
+void cw_recorder_expect_pulses(cw_recorder *r)
+{
+    cw_ring_expect_pulses(r->ring);
+}
+
 static void commit(cw_recorder *r)
 {
     if (r->open)

@@ -4,6 +4,8 @@
  * time_ps - delay_ps is when its pulse came. Steady light never touches the delays. */
 #pragma once
 
+#include "base/handover.h"
+
 #include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -36,19 +38,6 @@ static inline bool cw_block_can_append(const cw_block *to, const cw_block *from)
 {
     return !from->gap && to->count + from->count <= CW_BLOCK_CLICKS &&
            (to->count == 0 || from->count == 0 || to->period_ps == from->period_ps);
-}
-
-/* For memory that another core has read. An ordinary store first fetches its cache line from that
- * core, which between two core complexes costs more than decoding the clicks in it. The string
- * instruction overwrites whole lines without fetching them; memcpy does not always choose it. */
-static inline void cw_overwrite(void *to, const void *from, size_t size)
-{
-#if defined(__x86_64__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__) &&      \
-    !defined(__clang_analyzer__)
-    __asm__ volatile("rep movsb" : "+D"(to), "+S"(from), "+c"(size) : : "memory");
-#else
-    memcpy(to, from, size);
-#endif
 }
 
 /* Copies the clicks, with their period and delays, but not the gap. */

@@ -137,12 +137,11 @@ cw_block *cw_ring_reserve(cw_ring *ring)
     return ring->reserved;
 }
 
-/* Gives up spare blocks, the longest unused, until the rest with their delays take no more memory.
+/* Delays nearly double a block, so half the blocks are given up: spare ones, the longest unused.
  */
 static void shrink(cw_ring *ring)
 {
-    const uint32_t kept = ring->mapped * offsetof(cw_block, delay_ps) / sizeof(cw_block) + 1;
-    const uint32_t surplus = CW_MIN(ring->mapped - kept, ring->spares);
+    const uint32_t surplus = CW_MIN((ring->mapped - 1) / 2, ring->spares);
     const size_t page = (size_t)sysconf(_SC_PAGESIZE);
     for (uint32_t i = 0; i < surplus; i++) {
         const size_t skipped = -(uintptr_t)ring->spare[i] % page;

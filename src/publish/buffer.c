@@ -6,8 +6,8 @@
 #include <stdlib.h>
 
 enum {
-    DIGITS = 16,                  /* worked out and copied at once, however few are wanted */
-    NUMBER_ROOM = 2 * DIGITS + 8, /* so many on each side of the point, a sign and a comma */
+    DIGITS = 16,      /* worked out and written at once, however few are wanted */
+    NUMBER_ROOM = 32, /* sign, digits, point, an exponent written as eight digits, and a comma */
     NUMBERS_AT_ONCE = 128,
     LAST_EXACT_POWER = 22
 };
@@ -15,6 +15,15 @@ enum {
 static const double power_of_ten[LAST_EXACT_POWER + 1] = {
     1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
     1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+
+/* In a draft, this byte, which JSON never holds, is followed by `numbers` and then their values. */
+#define DRAFT_MARK "\1"
+
+typedef struct numbers {
+    uint32_t count;
+    int digits;
+    double negligible;
+} numbers;
 
 /* An array as it was last written. */
 struct cw_memo {
@@ -70,10 +79,13 @@ static char *put_digits(char *out, uint64_t digits, int count)
 
 static char *put_whole(char *out, uint64_t value) /* NOLINT(misc-no-recursion) */
 {
+    if (value < 100) /* as most exponents are */
+        return put_digits(out, value < 10 ? value : value / 10 | value % 10 << 8,
+                          1 + (value >= 10));
     const uint64_t last = eight_digits(value % 100000000);
     if (value >= 100000000)
         return put_digits(put_whole(out, value / 100000000), last, 8);
-    const int zeros = last ? __builtin_ctzll(last) / 8 : 7;
+    const int zeros = __builtin_ctzll(last) / 8;
     return put_digits(out, last >> 8 * zeros, 8 - zeros);
 }
 
@@ -94,32 +106,47 @@ static double times_power_of_ten(double x, int power)
 
 /* A positive number as `count` digits and then zeros. The first stands for 10^exponent. */
 typedef struct decimal {
-    char digits[2 * DIGITS];
+    uint64_t first_eight, last_eight;
     int count, exponent;
 } decimal;
 
-static void round_to_digits(double x, int count, decimal *d)
+/* Right, or seldom one too low. A double's upper bits are a little under 4096 log2, the margin
+ * covers the rounding of log10(2), and 78913 / 2^18 is that. */
+static int decimal_exponent(double x)
 {
-    uint64_t bits;
+    int64_t bits;
     memcpy(&bits, &x, sizeof bits);
-    /* The binary exponent times log10(2): right, or one too low. */
-    d->exponent = (bits >> 52 ? (int)(bits >> 52) - 1023 : ilogb(x)) * 78913 >> 18;
-    double scaled = times_power_of_ten(x, count - 1 - d->exponent);
+    const int64_t log2 = bits >> 52 ? (bits >> 40) - (1023 << 12) : ilogb(x) * INT64_C(4096);
+    return (int)((log2 - 16) * 78913 >> 30);
+}
+
+static decimal round_to_digits(double x, int count)
+{
+    int exponent = decimal_exponent(x);
+    double scaled = times_power_of_ten(x, count - 1 - exponent);
     while (scaled + 0.5 >= power_of_ten[count])
-        scaled = times_power_of_ten(x, count - 1 - ++d->exponent);
+        scaled = times_power_of_ten(x, count - 1 - ++exponent);
     const uint64_t all = (int64_t)rint(scaled) * (int64_t)power_of_ten[DIGITS - count];
-    const uint64_t first = eight_digits(all / 100000000), second = eight_digits(all % 100000000);
-    put_digits(put_digits(d->digits, first, 8), second, 8);
-    d->count = second ? DIGITS - __builtin_clzll(second) / 8 : 8 - __builtin_clzll(first) / 8;
+    const uint64_t first = eight_digits(all / 100000000), last = eight_digits(all % 100000000);
+    count = last ? DIGITS - __builtin_clzll(last) / 8 : 8 - __builtin_clzll(first) / 8;
+    return (decimal){first, last, count, exponent};
+}
+
+static char *put_decimal(char *out, decimal d)
+{
+    return put_digits(put_digits(out, d.first_eight, 8), d.last_eight, d.count - 8);
 }
 
 /* Writes the digits with a point after the first `whole` of them, or padded with zeros to that. */
-static char *put_pointed(char *out, const decimal *d, int whole)
+static inline char *put_pointed(char *out, decimal d, int whole)
 {
-    memcpy(out, d->digits, DIGITS);
+    if (d.count <= whole)
+        return put_decimal(out, d) + (whole - d.count);
+    char *end = put_decimal(out + 1, d);
+    for (int i = 0; i < whole; i++)
+        out[i] = out[i + 1];
     out[whole] = '.';
-    memcpy(out + whole + 1, d->digits + whole, DIGITS);
-    return out + (d->count > whole ? d->count + 1 : whole);
+    return end;
 }
 
 static char *put_number(char *out, double x, int digits)
@@ -130,15 +157,14 @@ static char *put_number(char *out, double x, int digits)
         return stpcpy(out, "0");
     if (x < 0)
         *out++ = '-';
-    decimal d = {0};
-    round_to_digits(fabs(x), digits, &d);
+    const decimal d = round_to_digits(fabs(x), digits);
     if (d.exponent >= 0 && d.exponent < 15)
-        return put_pointed(out, &d, d.exponent + 1);
+        return put_pointed(out, d, d.exponent + 1);
     if (d.exponent < 0 && d.exponent >= -4) {
         stpcpy(out, "0.000");
-        return (char *)memcpy(out + 1 - d.exponent, d.digits, DIGITS) + d.count;
+        return put_decimal(out + 1 - d.exponent, d);
     }
-    return put_integer(stpcpy(put_pointed(out, &d, 1), "e"), d.exponent);
+    return put_integer(stpcpy(put_pointed(out, d, 1), "e"), d.exponent);
 }
 
 void cw_buffer_bare_integer(cw_buffer *text, int64_t value)
@@ -148,11 +174,57 @@ void cw_buffer_bare_integer(cw_buffer *text, int64_t value)
         text->size = put_integer(out, value) - text->data;
 }
 
+/* With commas between them. `values` need not be aligned. */
+static void put_numbers(cw_buffer *text, numbers how, const char *values)
+{
+    for (size_t i = 0; i < how.count;) {
+        const size_t end = CW_MIN(how.count, i + NUMBERS_AT_ONCE);
+        char *out = cw_buffer_room(text, (end - i) * NUMBER_ROOM);
+        if (!out)
+            return;
+        for (; i < end; i++) {
+            double value;
+            memcpy(&value, values + i * sizeof value, sizeof value);
+            if (fabs(value) < how.negligible)
+                *out++ = '0';
+            else
+                out = put_number(out, value, how.digits);
+            *out++ = ',';
+        }
+        text->size = out - text->data - (end == how.count);
+    }
+}
+
+static inline void add_numbers(cw_buffer *text, numbers how, const double *values)
+{
+    if (!text->drafts) {
+        put_numbers(text, how, (const char *)values);
+        return;
+    }
+    cw_buffer_add(text, DRAFT_MARK);
+    cw_buffer_bytes(text, &how, sizeof how);
+    cw_buffer_bytes(text, values, how.count * sizeof *values);
+}
+
+void cw_buffer_finish_draft(cw_buffer *text, const cw_buffer *draft)
+{
+    text->failed |= draft->failed;
+    for (size_t at = 0; at < draft->size && !text->failed;) {
+        const char *mark = memchr(draft->data + at, *DRAFT_MARK, draft->size - at);
+        const size_t end = mark ? (size_t)(mark - draft->data) : draft->size;
+        cw_buffer_bytes(text, draft->data + at, end - at);
+        if (!mark)
+            return;
+        numbers how;
+        memcpy(&how, mark + 1, sizeof how);
+        put_numbers(text, how, mark + 1 + sizeof how);
+        at = end + 1 + sizeof how + how.count * sizeof(double);
+    }
+}
+
 void cw_buffer_bare_number(cw_buffer *text, double value, int digits)
 {
-    char *out = cw_buffer_room(text, NUMBER_ROOM);
-    if (out)
-        text->size = put_number(out, value, digits) - text->data;
+    add_numbers(text, (numbers){1, digits, 0}, &value);
 }
 
 void cw_buffer_numbers(cw_buffer *text, const char *before, const double *values, size_t count,
@@ -160,20 +232,7 @@ void cw_buffer_numbers(cw_buffer *text, const char *before, const double *values
 {
     cw_buffer_add(text, before);
     cw_buffer_add(text, "[");
-    for (size_t i = 0; i < count;) {
-        const size_t end = CW_MIN(count, i + NUMBERS_AT_ONCE);
-        char *out = cw_buffer_room(text, (size_t)NUMBERS_AT_ONCE * NUMBER_ROOM);
-        if (!out)
-            return;
-        for (; i < end; i++) {
-            if (fabs(values[i]) < negligible)
-                *out++ = '0';
-            else
-                out = put_number(out, values[i], digits);
-            *out++ = ',';
-        }
-        text->size = out - text->data - (end == count);
-    }
+    add_numbers(text, (numbers){(uint32_t)count, digits, negligible}, values);
     cw_buffer_add(text, "]");
 }
 

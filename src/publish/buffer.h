@@ -14,12 +14,16 @@
 typedef struct cw_buffer {
     char *data;
     size_t size, capacity;
-    bool failed;           /* memory ran out, so something is missing */
+    bool failed; /* memory ran out, so something is missing */
+    bool drafts; /* real numbers are only noted, so that another thread can spell them out */
     struct cw_memo *memos; /* outlast a clearing */
 } cw_buffer;
 
 void cw_buffer_clear(cw_buffer *text);
 void cw_buffer_free(cw_buffer *text);
+
+/* Appends what a buffer that `drafts` holds, with its numbers spelt out. */
+void cw_buffer_finish_draft(cw_buffer *text, const cw_buffer *draft);
 
 /* What follows is inline, so that a literal's length is known and its copy is a move or two. */
 bool cw_buffer_grow(cw_buffer *text, size_t more);

@@ -1,15 +1,18 @@
 #include "publish/lines.h"
 
 #include "base/file.h"
+#include "base/handover.h"
 #include "base/thread.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 enum {
     BACKLOG_BYTES = 1 << 20,
+    PIPE_BYTES = 1 << 19,
     GATHER_US = 250, /* a quarter of the backlog, at a gigabyte a second */
     CHECK_MS = 100,
     GRACE_MS = 1000 /* for the reader, after Ctrl-C */
@@ -21,7 +24,7 @@ struct cw_lines {
     const cw_monitor *monitor;
     uint64_t dropped;
     cw_thread thread;
-    cw_buffer writing; /* the thread's own */
+    cw_buffer writing, text; /* the thread's own: drafts, and what they become */
 
     pthread_mutex_t lock; /* never held across a write */
     pthread_cond_t changed;
@@ -63,11 +66,13 @@ static void *write_lines(void *user)
         lines->waiting = lines->writing;
         lines->writing = taken;
         cw_buffer_clear(&lines->waiting);
-        const bool flood = lines->waiting_lines > 1;
+        const bool flood = lines->waiting_lines > 1 && taken.size < BACKLOG_BYTES / 4;
         lines->waiting_lines = 0;
         pthread_mutex_unlock(&lines->lock);
         pthread_cond_signal(&lines->changed);
-        const int error = write_all(lines->fd, &lines->writing);
+        cw_buffer_clear(&lines->text);
+        cw_buffer_finish_draft(&lines->text, &lines->writing);
+        const int error = write_all(lines->fd, &lines->text);
         /* Waking this thread costs more than making a line, so a flood is left to gather. */
         if (flood)
             usleep(GATHER_US);
@@ -87,6 +92,9 @@ cw_status cw_lines_open(int fd, bool lossy, const cw_monitor *monitor, cw_lines 
         return CW_NO_MEMORY(err);
     *lines = (cw_lines){fd, lossy, monitor, .lock = PTHREAD_MUTEX_INITIALIZER,
                         .changed = PTHREAD_COND_INITIALIZER};
+    /* A wider pipe spares most switches to its reader, but would age a live run's lines. */
+    if (!lossy && fcntl(fd, F_GETPIPE_SZ) < PIPE_BYTES)
+        fcntl(fd, F_SETPIPE_SZ, PIPE_BYTES);
     const cw_status status = cw_thread_start(&lines->thread, "cw-json", write_lines, lines, err);
     if (status == CW_OK)
         *out = lines;
@@ -133,6 +141,9 @@ bool cw_lines_put(cw_lines *lines, const cw_buffer *line)
         cw_buffer_add(&lines->waiting, "\n");
         lines->waiting.failed |= line->failed;
         lines->waiting_lines++;
+        const char *next = cw_buffer_room(&lines->waiting, line->size);
+        if (next)
+            cw_claim(next, line->size);
     }
     pthread_mutex_unlock(&lines->lock);
     pthread_cond_signal(&lines->changed);
@@ -170,6 +181,7 @@ cw_status cw_lines_close(cw_lines *lines, cw_error *err)
     pthread_mutex_destroy(&lines->lock);
     cw_buffer_free(&lines->waiting);
     cw_buffer_free(&lines->writing);
+    cw_buffer_free(&lines->text);
     free(lines);
     errno = error;
     return error && error != EPIPE ? CW_FILE_FAIL(err, "standard output", "write") : CW_OK;

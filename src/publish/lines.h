@@ -10,7 +10,7 @@ typedef struct cw_lines cw_lines;
 cw_status cw_lines_open(int fd, bool lossy, const cw_monitor *monitor, cw_lines **out,
                         cw_error *err);
 
-/* Never waits. False once nothing more can be written. */
+/* Never waits. The line may be a draft. False once nothing more can be written. */
 bool cw_lines_put(cw_lines *lines, const cw_buffer *line);
 
 /* Waits up to that long for the reader to catch up. Put no more until this is true. */

@@ -20,6 +20,8 @@
 #define CATCH_UP_NS 200000000
 /* The longest that a replay's clicks wait for more to join them. */
 #define HEAD_START_NS 500000
+/* Clicks: a usual window, and about as many cache lines as a core can wait for at once. */
+#define FETCHED_AHEAD 256
 
 cw_status cw_loop_configure(cw_loop *loop, cw_config *settings, cw_error *err)
 {
@@ -154,6 +156,14 @@ static void end_batch(cw_loop *loop, int64_t last_ps)
     publish(loop, true);
 }
 
+/* The clicks lie in the source's cache, and a short batch is over before the processor would think
+ * of fetching ahead. These arrive while the posterior is read. */
+static void fetch_ahead(const cw_block *block, size_t from)
+{
+    for (size_t i = from; i < CW_MIN(block->count, from + FETCHED_AHEAD); i += 8)
+        __builtin_prefetch(&block->time_ps[i]);
+}
+
 /* Takes clicks from `at` up to the next posterior, and returns how many. A batch that ends the
  * stream is left to cw_report_end, which takes care that it arrives. */
 static size_t take_clicks(cw_loop *loop, const cw_block *block, size_t at)
@@ -166,6 +176,7 @@ static size_t take_clicks(cw_loop *loop, const cw_block *block, size_t at)
     const size_t count = loop->interval_ps ? within_interval(loop, time_ps, in_batch) : in_batch;
     cw_estimator_push_pulsed(loop->engine->estimator, time_ps, block->channel + at,
                              block->delay_ps + at, block->period_ps, count);
+    fetch_ahead(block, at + count);
     if (count > 0) {
         loop->report.dirty = true;
         loop->report.click_ns = block->arrived_ns;

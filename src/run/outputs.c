@@ -41,7 +41,10 @@ cw_status cw_outputs_open(cw_outputs *outputs, cw_config *settings,
                           const cw_pipeline_options *options, const cw_posterior *prior,
                           cw_error *err)
 {
-    *outputs = (cw_outputs){.options = *options, .screen = options->screen, .page = CW_LATEST_INIT};
+    *outputs = (cw_outputs){.options = *options,
+                            .screen = options->screen,
+                            .page = CW_LATEST_INIT,
+                            .line.drafts = true};
     CW_TRY(cw_config_bool(settings, "run", "json", &outputs->json, err));
     CW_TRY(cw_config_bool(settings, "run", "joint", &outputs->joint, err));
     CW_TRY(open_sockets(outputs, settings, prior, err));

@@ -92,8 +92,11 @@ static cw_status open_files(cw_pipeline *pipeline, cw_config *settings, cw_error
         CW_TRY(cw_checkpoint_open(checkpoint, &pipeline->loop, &pipeline->checkpoint, err));
     if (!record)
         return CW_OK;
-    return cw_recorder_open(record, overwrite, pipeline->feed.kind != CW_SOURCE_LIVE,
-                            pipeline->loop.monitor, &pipeline->loop.recorder, err);
+    CW_TRY(cw_recorder_open(record, overwrite, pipeline->feed.kind != CW_SOURCE_LIVE,
+                            pipeline->loop.monitor, &pipeline->loop.recorder, err));
+    if (cw_library_period_ps(pipeline->engine.library) > 0)
+        cw_recorder_expect_pulses(pipeline->loop.recorder);
+    return CW_OK;
 }
 
 static void warn_of_idle_settings(const cw_pipeline *pipeline, cw_config *settings,

@@ -74,13 +74,13 @@ TEST(a_wait_for_several_blocks_outlasts_fewer)
 TEST(pulsed_light_gets_fewer_blocks_and_spoils_none_that_wait)
 {
     cw_ring *ring;
-    assert_ok(cw_ring_create(90, false, &ring, NULL));
+    assert_ok(cw_ring_create(91, false, &ring, NULL));
     int64_t count = 0;
     for (cw_block *block; (block = cw_ring_reserve(ring)); cw_ring_commit(ring)) {
         block->period_ps = count < 10 ? 0 : 12500;
         block->time_ps[0] = block->delay_ps[CW_BLOCK_CLICKS - 1] = count++;
     }
-    assert_int_equal(count, 51); /* 10 bytes of 18, and one to round up */
+    assert_int_equal(count, 46);
     assert_int_equal(cw_ring_capacity(ring), count);
     for (int64_t i = 0; i < count; i++, cw_ring_release(ring)) {
         assert_int_equal(cw_ring_peek(ring)->time_ps[0], i);

@@ -68,6 +68,27 @@ TEST(a_remembered_array_follows_any_change)
     cw_buffer_free(&text);
 }
 
+TEST(a_finished_draft_is_what_would_have_been_written_at_once)
+{
+    /* The first holds the byte that marks a draft's numbers, as does the string. */
+    const double values[] = {0x1.0101010101010p0, -2.5e-7, 1e-30, NAN};
+    cw_buffer text[3] = {[1].drafts = true};
+    for (int k = 0; k < 2; k++) {
+        cw_buffer_number(&text[k], "", values[0], 14);
+        cw_buffer_string(&text[k], ",", "\1");
+        cw_buffer_numbers(&text[k], ",", values, CW_COUNT(values), 3, 1e-20);
+        cw_buffer_numbers(&text[k], ",", values, 0, 3, 0);
+        cw_buffer_same_numbers(&text[k], ",", values, 2, 2, 0);
+        cw_buffer_bytes(&text[k], "", 1);
+    }
+    cw_buffer_finish_draft(&text[2], &text[1]);
+    assert_string_equal(text[0].data,
+                        "1.0039215686275,\"\\u0001\",[1,-2.5e-7,0,null],[],[1,-2.5e-7]");
+    assert_string_equal(text[2].data, text[0].data);
+    for (int k = 0; k < 3; k++)
+        cw_buffer_free(&text[k]);
+}
+
 TEST(integers_of_every_length_are_as_printf_writes_them)
 {
     cw_random random = cw_random_seed(5, 0);
@@ -185,6 +206,7 @@ int main(void)
         cmocka_unit_test(numbers_are_short_and_plain),
         cmocka_unit_test(any_number_reads_back_within_its_last_digit),
         cmocka_unit_test(a_remembered_array_follows_any_change),
+        cmocka_unit_test(a_finished_draft_is_what_would_have_been_written_at_once),
         cmocka_unit_test(integers_of_every_length_are_as_printf_writes_them),
         cmocka_unit_test(any_bytes_make_a_valid_string_and_good_text_is_kept),
         cmocka_unit_test(a_posterior_of_two_unknowns_has_covariance_and_on_request_the_joint),
