@@ -13,22 +13,25 @@ CW_VECTORISED bool cw_all_within(const float *values, size_t count, float low, f
     return good;
 }
 
-/* Written out because the compiler cannot vectorise a call to libm. */
-static inline double exp_negative(double x)
+/* With x = m 2^k and m near 1, log m = 2 atanh((m - 1) / (m + 1)). */
+CW_WIDE void cw_logarithms(double *values, size_t count)
 {
-    const double rounder = 0x1.8p52 + 1023;
-    /* Adding `rounder` leaves the nearest power of two, with its bias, in the lowest bits. */
-    const double shifted = x * M_LOG2E + rounder;
-    const double r = x - (shifted - rounder) * M_LN2, r2 = r * r;
-    uint64_t bits;
-    memcpy(&bits, &shifted, sizeof bits);
-    bits <<= 52;
-    double power;
-    memcpy(&power, &bits, sizeof power);
-    const double low = (1 + r) + r2 * (1.0 / 2 + r * (1.0 / 6));
-    const double high = (1.0 / 24 + r * (1.0 / 120)) + r2 * (1.0 / 720 + r * (1.0 / 5040));
-    const double value = (low + r2 * r2 * high) * power;
-    return x > -60 ? value : 0;
+#pragma omp simd
+    for (size_t i = 0; i < count; i++) {
+        uint64_t bits;
+        memcpy(&bits, values + i, sizeof bits);
+        const uint64_t biased =
+            (bits + UINT64_C(0x00095f619980c433)) >> 52; /* from the root of 2 */
+        bits -= (biased - 1023) << 52;
+        double m;
+        memcpy(&m, &bits, sizeof m);
+        const double s = (m - 1) / (m + 1), s2 = s * s;
+        double series = 2.0 / 17;
+#pragma GCC unroll 8
+        for (int odd = 15; odd > 0; odd -= 2)
+            series = 2.0 / odd + s2 * series;
+        values[i] = ((int32_t)biased - 1023) * M_LN2 + s * series;
+    }
 }
 
 /* Two vectors are carried at once, since each step has to wait for the one before. */
@@ -92,7 +95,7 @@ CW_VECTORISED void cw_exp_relative(const double *logs, size_t count, double *out
     }
 #pragma omp simd
     for (size_t i = 0; i < count; i++)
-        out[i] = exp_negative(logs[i] - largest);
+        out[i] = cw_exp_negative(logs[i] - largest);
 }
 
 CW_VECTORISED void cw_scale_and_add(const double *values, double scale, const double *offsets,

@@ -2,9 +2,14 @@
 #pragma once
 
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #define CW_LANES 8
+
+/* A loop over a batch becomes vector instructions, as wide as its function is compiled for. */
+#define CW_BATCH (2 * CW_LANES)
+#define CW_EACH_LANE(i) _Pragma("omp simd") for (size_t i = 0; (i) < CW_BATCH; (i)++)
 
 /* For helpers of a CW_VECTORISED function, which must be compiled as part of each variant. */
 #define CW_INLINE static inline __attribute__((always_inline))

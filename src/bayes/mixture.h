@@ -1,9 +1,9 @@
-/* A mixture of normal distributions, fitted to a cloud of points so as to propose more like them.
- * Several components follow a curved ridge or separate peaks. Nothing here allocates. */
+/* A mixture of Student's t distributions, fitted to a cloud of points so as to propose more like
+ * them. Several components follow a curved ridge or separate peaks. Nothing here allocates. */
 #pragma once
 
 #include "base/random.h"
-#include "bayes/point.h"
+#include "bayes/cloud.h"
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -11,9 +11,9 @@
 #define CW_MAX_COMPONENTS 9
 
 typedef struct cw_component {
-    double share, log_height;
+    double share;
     cw_point mean;
-    double factor[CW_MAX_UNKNOWNS * CW_MAX_UNKNOWNS]; /* Cholesky's, of the covariance */
+    double factor[CW_MAX_UNKNOWNS * CW_MAX_UNKNOWNS]; /* Cholesky's, of the scale matrix */
 } cw_component;
 
 typedef struct cw_mixture {
@@ -22,9 +22,12 @@ typedef struct cw_mixture {
 } cw_mixture;
 
 /* False if the points span no volume. */
-bool cw_mixture_fit(cw_mixture *mixture, size_t dimensions, const cw_point *points, size_t count,
-                    cw_random *random);
+bool cw_mixture_fit(cw_mixture *mixture, size_t dimensions, cw_cloud cloud, cw_random *random);
+
+/* Multiplies the density by e^change, which is known at points like those that it was fitted to,
+ * and is taken as linear within each component. */
+void cw_mixture_tilt(cw_mixture *mixture, cw_cloud pilot, const double *change);
 
 /* Up to a constant that depends on the dimensions alone. */
-double cw_mixture_log_density(const cw_mixture *mixture, const cw_point *point);
-cw_point cw_mixture_draw(const cw_mixture *mixture, cw_random *random);
+void cw_mixture_log_density(const cw_mixture *mixture, cw_cloud cloud, double *log_density);
+void cw_mixture_draw(const cw_mixture *mixture, cw_random *random, cw_point *points, size_t count);

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "base/random.h"
-#include "bayes/point.h"
+#include "bayes/cloud.h"
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -13,10 +13,18 @@ typedef struct cw_density {
     double log_prior, log_likelihood; /* outside the prior, -infinity and 0 */
 } cw_density;
 
+static inline double cw_log_density(cw_density density, double power)
+{
+    return density.log_prior + power * density.log_likelihood;
+}
+
 typedef struct cw_target {
     void *user;
     void (*draw_prior)(void *user, cw_random *random, cw_point *points, size_t count);
     void (*evaluate)(void *user, const cw_point *points, size_t count, cw_density *densities);
+    /* May be NULL. The points to come will be like these, or like the prior's if there are none,
+     * and the likelihood's power will be at most this. */
+    void (*focus)(void *user, cw_cloud cloud, double power);
 } cw_target;
 
 typedef struct cw_smc {
@@ -25,11 +33,13 @@ typedef struct cw_smc {
     double *weight;      /* sums to 1 */
     cw_density *latest;  /* under the last target */
     double log_evidence; /* of the last target that was sampled afresh */
+    bool is_awkward;     /* no mixture has the shape of the target */
 
     cw_random random;
-    cw_density *anchor; /* under the target that the unweighted particles follow */
+    cw_density *anchor; /* of the distribution that the unweighted particles follow */
     cw_point *trial;
-    double *log_hastings;
+    double *log_proposal, *log_proposal_of_trial;
+    size_t *place;
     bool *renewed;
 } cw_smc;
 
@@ -41,13 +51,14 @@ void cw_smc_free(cw_smc *smc);
 /* Starts from the prior. */
 void cw_smc_sample(cw_smc *smc, const cw_target *target);
 
-/* Follows a target that has changed a little. False, with the particles useless, if it has changed
- * too much for that. */
+/* Follows a target that has changed by no more than new data of the same light would change it.
+ * False, with the particles useless, if that failed. */
 bool cw_smc_follow(cw_smc *smc, const cw_target *target);
 
 /* The particle of highest density. */
 size_t cw_smc_best(const cw_smc *smc);
 
-/* Picks `count` particles by systematic resampling, starting `phase` (0 to 1) into a share. */
-void cw_smc_pick(const cw_smc *smc, double phase, size_t count, cw_point *points,
-                 cw_density *densities);
+static inline cw_cloud cw_smc_cloud(const cw_smc *smc)
+{
+    return (cw_cloud){smc->point, smc->weight, smc->particles};
+}

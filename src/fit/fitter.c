@@ -186,6 +186,8 @@ cw_status cw_fitter_push(cw_fitter *f, const cw_block *block, cw_error *err)
 cw_status cw_fitters_read(cw_fitter *const *fitters, size_t count, const char *uri, cw_error *err)
 {
     const cw_fitter *f = fitters[0];
+    if (strncmp(uri, "sim:", 4) == 0 && !cw_config_find(f->config, "run", "speed"))
+        CW_TRY(cw_config_put(f->config, "run", "speed", "max", "fit", err));
     cw_source *source = NULL;
     cw_block *block = aligned_alloc(_Alignof(cw_block), sizeof *block);
     cw_status status = block ? cw_source_open(uri, f->config, f->workers.monitor, &source, err)

@@ -80,9 +80,7 @@ cw_status cw_fitter_finish(cw_fitter *f, const cw_fit_outcome **out, cw_error *e
     outcome->samples = belief->smc.particles;
     if (!(outcome->sample = f->samples = malloc(outcome->samples * sizeof *f->samples)))
         return CW_NO_MEMORY(err);
-    cw_smc present = belief->smc;
-    present.point = belief->samples;
-    cw_smc_pick(&present, 0.5, outcome->samples, f->samples, NULL);
+    cw_cloud_pick(cw_belief_present(belief), 0.5, outcome->samples, f->samples, NULL);
     *out = outcome;
     return CW_OK;
 }

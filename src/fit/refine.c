@@ -31,7 +31,8 @@ static cw_status sample(cw_fitter *f, const cw_emulator *emulator, bool rough, c
     history->emulator = emulator;
     cw_belief_destroy(f->belief);
     CW_TRY(cw_belief_create(history, &f->estimator->options.prior,
-                            rough ? ROUGH_PARTICLES : FINAL_PARTICLES, 1, &f->belief, err));
+                            rough ? ROUGH_PARTICLES : FINAL_PARTICLES,
+                            (uint64_t)f->estimator->options.seed, &f->belief, err));
     f->belief->is_constant = true;
     f->belief->caution = rough ? CAUTION : 1;
     cw_belief_update(f->belief);

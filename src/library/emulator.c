@@ -4,32 +4,14 @@
 #include "base/util.h"
 #include "config/value.h"
 
-#include <stdlib.h>
-
-/* A polynomial may dip below 0 where the true shape only touches it. */
-static const float LEAST_SHAPE = 1e-6F, LARGEST_SHAPE = 1e9F;
-
-static cw_polynomial flux_polynomial(const cw_emulator *e)
+cw_polynomial cw_emulator_polynomial(const cw_emulator *e, cw_emulated kind)
 {
-    return (cw_polynomial){e->unknowns, e->facts.flux_terms, CW_HAZARD_DETECTORS, e->flux_term,
-                           e->flux};
-}
-
-static cw_polynomial shape_polynomial(const cw_emulator *e)
-{
-    return (cw_polynomial){e->unknowns + e->facts.bins.detectors, e->facts.shape_terms,
-                           e->facts.rank, e->shape_term, e->shape};
-}
-
-static cw_polynomial spell_polynomial(const cw_emulator *e)
-{
-    return (cw_polynomial){e->unknowns, e->facts.spell_terms, CW_SPELL_OUTPUTS, e->spell_term,
-                           e->spells};
-}
-
-static size_t padded_cells(const cw_emulator *e)
-{
-    return cw_padded_outputs(cw_hazard_cells(&e->facts.bins));
+    const cw_emulator_facts *f = &e->facts;
+    const cw_polynomial all[CW_EMULATED_KINDS] = {
+        {e->unknowns, f->flux_terms, CW_HAZARD_DETECTORS, e->flux_term, e->flux},
+        {e->unknowns, f->spell_terms, CW_SPELL_OUTPUTS, e->spell_term, e->spells},
+        {e->unknowns + f->bins.detectors, f->shape_terms, f->rank, e->shape_term, e->shape}};
+    return all[kind];
 }
 
 static bool within(double x, double low, double high)
@@ -75,11 +57,13 @@ const char *cw_emulator_bad_fact(const cw_emulator *e)
 
 const char *cw_emulator_bad_array(const cw_emulator *e)
 {
-    const cw_polynomial flux = flux_polynomial(e), shape = shape_polynomial(e);
-    const cw_polynomial spells = spell_polynomial(e);
-    if (!cw_polynomial_valid(&flux) || (spells.terms > 0 && !cw_polynomial_valid(&spells)) ||
-        !cw_polynomial_valid(&shape) ||
-        !cw_all_within(e->components, e->facts.rank * padded_cells(e), -1e12F, 1e12F))
+    for (cw_emulated kind = 0; kind < CW_EMULATED_KINDS; kind++) {
+        const cw_polynomial polynomial = cw_emulator_polynomial(e, kind);
+        if (!cw_polynomial_valid(&polynomial))
+            return "polynomial";
+    }
+    const size_t cells = cw_padded_outputs(cw_hazard_cells(&e->facts.bins));
+    if (!cw_all_within(e->components, e->facts.rank * cells, -1e12F, 1e12F))
         return "polynomial";
     for (size_t cell = 0; cell < cw_hazard_cells(&e->facts.bins); cell++)
         if (e->link[cell] > CW_LINK_LOG2)
@@ -91,14 +75,6 @@ const char *cw_emulator_bad_array(const cw_emulator *e)
     if (!sound)
         return "sensitivity";
     return NULL;
-}
-
-bool cw_emulator_is_gain(const cw_emulator *e, size_t unknown)
-{
-    for (size_t d = 0; d < e->facts.bins.detectors; d++)
-        if (e->facts.detector[d].gain == (int32_t)unknown)
-            return true;
-    return false;
 }
 
 bool cw_emulator_is_background(const cw_emulator *e, size_t unknown)
@@ -117,32 +93,27 @@ bool cw_emulator_has_gain(const cw_emulator *e)
     return false;
 }
 
-static double factor_of(int32_t unknown, const cw_point *values)
-{
-    return unknown < 0 ? 1 : CW_MAX(values->of[unknown], 0);
-}
-
-double cw_emulator_background(const cw_emulator *e, size_t detector, const cw_point *values)
-{
-    const cw_emulated_detector *d = &e->facts.detector[detector];
-    return d->background_hz * factor_of(d->background, values);
-}
-
-double cw_emulator_gain(const cw_emulator *e, size_t detector, const cw_point *values)
-{
-    return factor_of(e->facts.detector[detector].gain, values);
-}
-
 /* The shape is nearly linear in a gain, however wide its range. */
-double cw_emulator_input(const cw_emulator *e, size_t unknown, double value)
+void cw_emulator_inputs(const cw_emulator *e, size_t unknown, double *x, size_t count)
 {
     const cw_unknown *u = &e->unknown[unknown];
-    value = CW_CLAMP(value, u->low, u->high);
-    if (e->facts.even >> unknown & 1)
-        return 2 * fabs(value) / fmax(fabs(u->low), fabs(u->high)) - 1;
-    if (e->facts.logarithmic[unknown] && !cw_emulator_is_gain(e, unknown))
-        return 2 * log(value / u->low) / log(u->high / u->low) - 1;
-    return 2 * (value - u->low) / (u->high - u->low) - 1;
+    const bool even = e->facts.even >> unknown & 1;
+    double low = even ? 0 : u->low, high = even ? fmax(fabs(u->low), fabs(u->high)) : u->high;
+    for (size_t i = 0; i < count; i++)
+        x[i] = CW_CLAMP(x[i], u->low, u->high);
+    if (!even && e->facts.logarithmic[unknown] && !cw_emulator_is_gain(e, unknown)) {
+        cw_logarithms(x, count);
+        low = log(low);
+        high = log(high);
+    }
+    for (size_t i = 0; i < count; i++)
+        x[i] = 2 * ((even ? fabs(x[i]) : x[i]) - low) / (high - low) - 1;
+}
+
+double cw_emulator_input(const cw_emulator *e, size_t unknown, double value)
+{
+    cw_emulator_inputs(e, unknown, &value, 1);
+    return value;
 }
 
 void cw_emulator_sensitivities(const cw_emulator *e, const cw_point *values, double *out)
@@ -172,115 +143,6 @@ double cw_emulator_purity_input(const cw_emulator *e, size_t detector, double pu
     const double low = e->facts.detector[detector].purity_low;
     const double high = e->facts.detector[detector].purity_high;
     return high > low ? 2 * (CW_CLAMP(purity, low, high) - low) / (high - low) - 1 : 0;
-}
-
-cw_status cw_prediction_init(cw_prediction *p, const cw_emulator *e, cw_error *err)
-{
-    const size_t scalars = CW_MAX(e->facts.flux_terms, e->facts.spell_terms);
-    const size_t terms = CW_MAX(scalars, e->facts.shape_terms);
-    const size_t size =
-        (padded_cells(e) + terms + CW_MAX(e->facts.rank, CW_OUTPUT_BLOCK)) * sizeof(cw_batch);
-    *p = (cw_prediction){.emulator = e, .shape = aligned_alloc(sizeof(cw_batch), size)};
-    if (!p->shape)
-        return CW_NO_MEMORY(err);
-    memset(p->shape, 0, size);
-    p->basis = p->shape + padded_cells(e);
-    p->scores = p->basis + terms;
-    return CW_OK;
-}
-
-void cw_prediction_free(cw_prediction *p)
-{
-    free(p->shape);
-}
-
-void cw_predict_flux(cw_prediction *p, const cw_point *values, size_t count)
-{
-    const cw_emulator *e = p->emulator;
-    for (size_t j = 0; j < e->unknowns; j++)
-        for (size_t i = 0; i < count; i++)
-            p->input[j].of[i] = (float)cw_emulator_input(e, j, values[i].of[j]);
-    const cw_polynomial flux = flux_polynomial(e);
-    cw_polynomial_evaluate(&flux, p->input, p->basis, p->scores);
-    for (size_t i = 0; i < count; i++)
-        for (size_t d = 0; d < e->facts.bins.detectors; d++)
-            p->flux[i][d] = exp((double)CW_CLAMP(p->scores[d].of[i], -100, 100));
-}
-
-CW_INLINE cw_lanes held_within(cw_lanes x, float low, float high)
-{
-    return cw_where((x > low) & (x < high), x) + cw_where(~(x > low), (cw_lanes){0} + low) +
-           cw_where(x >= high, (cw_lanes){0} + high);
-}
-
-CW_VECTORISED static void apply_links(const uint8_t *link, size_t cells, cw_batch *shape)
-{
-    for (size_t cell = 0; cell < cells; cell++) {
-        for (size_t h = 0; h < 2; h++) {
-            cw_lanes y = shape[cell].half[h];
-            if (link[cell] == CW_LINK_LOG2)
-                y = 0x1p30F * cw_lanes_halve(30 - held_within(y, -30, 30));
-            shape[cell].half[h] = held_within(y, LEAST_SHAPE, LARGEST_SHAPE);
-        }
-    }
-}
-
-static double bounded_exp(double x)
-{
-    return exp(CW_CLAMP(x, -30, 30));
-}
-
-static void predict_spells(cw_prediction *p, size_t count)
-{
-    const size_t detectors = p->emulator->facts.bins.detectors;
-    const cw_polynomial spells = spell_polynomial(p->emulator);
-    cw_polynomial_evaluate(&spells, p->input, p->basis, p->scores);
-    for (size_t i = 0; i < count; i++) {
-        cw_blinking *light = &p->blinking[i];
-        const double signal = CW_MAX(cw_sum(light->signal_hz, detectors), 1e-30);
-        light->off_hz = bounded_exp(p->scores[CW_SPELL_OFF_HZ].of[i]);
-        light->on_hz = bounded_exp(p->scores[CW_SPELL_ON_HZ].of[i]);
-        light->bright_hz = signal * (1 + light->off_hz / light->on_hz) *
-                           bounded_exp(p->scores[CW_SPELL_BRIGHTNESS].of[i]);
-        for (size_t d = 0; d < detectors; d++)
-            p->purity[i][d] = cw_blinking_dip(light, d);
-    }
-}
-
-void cw_predict_light(cw_prediction *p, const cw_point *values, size_t count)
-{
-    const cw_emulator *e = p->emulator;
-    for (size_t d = 0; d < e->facts.bins.detectors; d++) {
-        const int32_t gain = e->facts.detector[d].gain;
-        for (size_t i = 0; i < count; i++) {
-            const double signal = cw_emulator_gain(e, d, &values[i]) * p->flux[i][d];
-            const double background = cw_emulator_background(e, d, &values[i]);
-            p->blinking[i].signal_hz[d] = signal;
-            p->blinking[i].background_hz[d] = background;
-            p->rate_hz[i][d] = CW_MAX(signal + background, 1e-30);
-            p->purity[i][d] = signal / p->rate_hz[i][d];
-            if (gain >= 0)
-                p->input[gain].of[i] = (float)cw_emulator_input(e, gain, values[i].of[gain]);
-        }
-    }
-    if (e->facts.spell_terms > 0)
-        predict_spells(p, count);
-}
-
-void cw_predict_shape(cw_prediction *p, const cw_point *values, size_t count)
-{
-    const cw_emulator *e = p->emulator;
-    cw_predict_light(p, values, count);
-    for (size_t d = 0; d < e->facts.bins.detectors; d++)
-        for (size_t i = 0; i < count; i++)
-            p->input[e->unknowns + d].of[i] =
-                (float)cw_emulator_purity_input(e, d, p->purity[i][d]);
-    const cw_polynomial shape = shape_polynomial(e);
-    cw_polynomial_evaluate(&shape, p->input, p->basis, p->scores);
-    cw_batch_combine(e->components, p->scores, e->facts.rank, padded_cells(e), p->shape);
-    apply_links(e->link, cw_hazard_cells(&e->facts.bins), p->shape);
-    if (e->facts.spell_terms > 0)
-        cw_blinking_multiply(p->blinking, count, &e->facts.bins, p->shape);
 }
 
 /* The mean over the reference points, to two digits. */

@@ -84,14 +84,31 @@ typedef struct cw_emulator {
 const char *cw_emulator_bad_fact(const cw_emulator *emulator);
 const char *cw_emulator_bad_array(const cw_emulator *emulator);
 
+/* The polynomials. One with no terms is not used. */
+typedef enum cw_emulated {
+    CW_EMULATED_FLUX,
+    CW_EMULATED_SPELLS,
+    CW_EMULATED_SHAPE,
+    CW_EMULATED_KINDS
+} cw_emulated;
+
+cw_polynomial cw_emulator_polynomial(const cw_emulator *emulator, cw_emulated kind);
+
 /* Whether a cell is part of the likelihood. */
 static inline bool cw_emulator_fits(const cw_emulator *emulator, size_t cell)
 {
     return cell < emulator->facts.fitted_cells && emulator->link[cell] != CW_LINK_UNUSED;
 }
 
+static inline bool cw_emulator_is_gain(const cw_emulator *emulator, size_t unknown)
+{
+    bool found = false;
+    for (size_t d = 0; d < emulator->facts.bins.detectors; d++)
+        found |= emulator->facts.detector[d].gain == (int32_t)unknown;
+    return found;
+}
+
 bool cw_emulator_is_background(const cw_emulator *emulator, size_t unknown);
-bool cw_emulator_is_gain(const cw_emulator *emulator, size_t unknown);
 bool cw_emulator_has_gain(const cw_emulator *emulator);
 
 /* Writes [unknown][fixed], from the reference point that lies nearest. */
@@ -101,42 +118,26 @@ void cw_emulator_sensitivities(const cw_emulator *emulator, const cw_point *valu
  * how far 1% of it moves the estimates, and what to do. */
 bool cw_emulator_rests_on_rate(const cw_emulator *emulator, cw_error *warning);
 
+static inline double cw_factor_of(int32_t unknown, const cw_point *values)
+{
+    return unknown < 0 ? 1 : values->of[unknown] > 0 ? values->of[unknown] : 0;
+}
+
 /* In Hz. */
-double cw_emulator_background(const cw_emulator *emulator, size_t detector, const cw_point *values);
-double cw_emulator_gain(const cw_emulator *emulator, size_t detector, const cw_point *values);
+static inline double cw_emulator_background(const cw_emulator *emulator, size_t detector,
+                                            const cw_point *values)
+{
+    const cw_emulated_detector *d = &emulator->facts.detector[detector];
+    return d->background_hz * cw_factor_of(d->background, values);
+}
+
+static inline double cw_emulator_gain(const cw_emulator *emulator, size_t detector,
+                                      const cw_point *values)
+{
+    return cw_factor_of(emulator->facts.detector[detector].gain, values);
+}
 
 /* The polynomials' input for a value or a purity, from -1 to 1. Those beyond are held there. */
 double cw_emulator_input(const cw_emulator *emulator, size_t unknown, double value);
+void cw_emulator_inputs(const cw_emulator *emulator, size_t unknown, double *values, size_t count);
 double cw_emulator_purity_input(const cw_emulator *emulator, size_t detector, double purity);
-
-/* The hazards at up to CW_BATCH points. Real-time safe after creation. */
-typedef struct cw_prediction {
-    const cw_emulator *emulator;
-    double flux[CW_BATCH][CW_HAZARD_DETECTORS];
-    double rate_hz[CW_BATCH][CW_HAZARD_DETECTORS];
-    double purity[CW_BATCH][CW_HAZARD_DETECTORS];
-    cw_blinking blinking[CW_BATCH];
-    cw_batch input[CW_MAX_INPUTS];
-    cw_batch *shape; /* [cell] */
-    cw_batch *basis, *scores;
-} cw_prediction;
-
-/* Free it whether or not this failed. */
-cw_status cw_prediction_init(cw_prediction *prediction, const cw_emulator *emulator, cw_error *err);
-void cw_prediction_free(cw_prediction *prediction);
-
-/* Fills `flux`, on which the gains have no effect. */
-void cw_predict_flux(cw_prediction *prediction, const cw_point *values, size_t count);
-
-/* After that, and with the same values but for the gains, fills `rate_hz`, `purity` and, if the
- * light blinks, `blinking`. */
-void cw_predict_light(cw_prediction *prediction, const cw_point *values, size_t count);
-
-/* The same, and `shape` too. */
-void cw_predict_shape(cw_prediction *prediction, const cw_point *values, size_t count);
-
-static inline double cw_predicted_hazard(const cw_prediction *prediction, size_t point, size_t cell)
-{
-    const size_t detector = cell % prediction->emulator->facts.bins.detectors;
-    return prediction->rate_hz[point][detector] * prediction->shape[cell].of[point];
-}

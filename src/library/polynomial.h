@@ -6,7 +6,6 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#define CW_BATCH (2 * CW_LANES)
 #define CW_MAX_INPUTS 14
 #define CW_MAX_DEGREE 48
 #define CW_MAX_POLYNOMIAL_TERMS 8192
@@ -45,3 +44,8 @@ void cw_polynomial_evaluate(const cw_polynomial *polynomial, const cw_batch *inp
 /* output[o] = the sum over r of weight[r][o] * row[r] */
 void cw_batch_combine(const float *weight, const cw_batch *row, size_t rows, size_t outputs,
                       cw_batch *output);
+
+/* Its kernel, which may add to the output. The wide one uses AVX-512 where the processor has it. */
+typedef void cw_combiner(const float *weight, const cw_batch *row, size_t rows, size_t outputs,
+                         bool adds, cw_batch *output);
+cw_combiner *cw_combiner_for(bool wide);

@@ -1,3 +1,4 @@
 cw_test(hazards)
 cw_test(sampler)
+cw_test(vectors)
 cw_test(modes)

@@ -1,6 +1,7 @@
 /* The sampler on targets whose moments and evidence are known. The prior is flat on a cube. */
 #include "tests/support/check.h"
 
+#include "base/draw.h"
 #include "bayes/smc.h"
 #include "bayes/tails.h"
 
@@ -61,7 +62,7 @@ static double ridge(const double *x, double centre)
 TEST(it_follows_a_thin_curved_ridge_in_ten_dimensions)
 {
     problem p = {10, ridge, 0};
-    const cw_target target = {&p, draw_prior, evaluate};
+    const cw_target target = {&p, draw_prior, evaluate, NULL};
     cw_smc smc;
     assert_ok(cw_smc_init(&smc, p.dimensions, PARTICLES, 1, NULL));
     cw_smc_sample(&smc, &target);
@@ -92,10 +93,61 @@ TEST(it_gives_two_peaks_their_shares)
     problem p = {3, two_peaks, 0};
     cw_smc smc;
     assert_ok(cw_smc_init(&smc, p.dimensions, PARTICLES, 2, NULL));
-    cw_smc_sample(&smc, &(cw_target){&p, draw_prior, evaluate});
+    cw_smc_sample(&smc, &(cw_target){&p, draw_prior, evaluate, NULL});
     assert_near(moment(&smc, 0, -5, 1) / 10, 0.25, 0.045);
     assert_near(smc.log_evidence, -3 * log(2 * HALF_SIDE), 0.4);
     cw_smc_free(&smc);
+}
+
+/* A bent peak, which moves with `centre`. */
+static double moving_peak(const double *x, double centre)
+{
+    return log_normal(x[0] - 5 - 0.1 * centre, 0.1) + log_normal(x[1] - centre, 1) +
+           log_normal(x[2] - x[1] * x[1] / 20, 0.3) + log_normal(x[3] + 0.01 * centre, 0.01);
+}
+
+/* Two of them, whose odds move too. */
+static double moving_peaks(const double *x, double centre)
+{
+    const double twin[] = {x[0] + 10, x[1], x[2], x[3]};
+    return x[0] > 0 ? moving_peak(x, centre) : moving_peak(twin, centre) - centre / 2;
+}
+
+/* Each target is as far from the last as one window's posterior is from the next one's. With 230
+ * to 768 effective samples a mean is off by 0.036 to 0.066 sd, and 200 such errors give that to 5%.
+ * Returns how often the sampler had to start from the prior. */
+static int follow_200_windows(problem p)
+{
+    const cw_target target = {&p, draw_prior, evaluate, NULL};
+    cw_random random = cw_random_seed(5, 0);
+    cw_smc smc;
+    assert_ok(cw_smc_init(&smc, p.dimensions, 768, 3, NULL));
+    cw_smc_sample(&smc, &target);
+    double squares = 0, variance = 0, first_squares = 0;
+    int searches = 0;
+    for (int step = 0; step < 200; step++) {
+        p.centre = cw_draw_normal(&random);
+        if (!cw_smc_follow(&smc, &target)) {
+            cw_smc_sample(&smc, &target);
+            searches++;
+        }
+        const double twin = p.log_likelihood == moving_peaks ? 1 / (1 + exp(p.centre / 2)) : 0;
+        first_squares += pow(moment(&smc, 0, 5 + 0.1 * p.centre - 10 * twin, 1), 2) /
+                         (0.01 + 100 * twin * (1 - twin)) / 200;
+        squares += pow(moment(&smc, 1, p.centre, 1), 2) / 200;
+        variance += moment(&smc, 1, p.centre, 2) / 200;
+    }
+    assert_near(sqrt(first_squares), 0.05, 0.02);
+    assert_near(sqrt(squares), 0.05, 0.02);
+    assert_near(variance, 1, 0.02);
+    cw_smc_free(&smc);
+    return searches;
+}
+
+TEST(it_follows_independent_samples_of_one_light_without_a_search)
+{
+    assert_in_range(follow_200_windows((problem){4, moving_peak, 0}), 0, 2);
+    assert_in_range(follow_200_windows((problem){4, moving_peaks, 0}), 0, 50);
 }
 
 TEST(the_chi_square_tail_is_within_a_tenth_of_gsls)
@@ -112,6 +164,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(it_follows_a_thin_curved_ridge_in_ten_dimensions),
         cmocka_unit_test(it_gives_two_peaks_their_shares),
+        cmocka_unit_test(it_follows_independent_samples_of_one_light_without_a_search),
         cmocka_unit_test(the_chi_square_tail_is_within_a_tenth_of_gsls),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -11,6 +11,7 @@ static const cw_setting flags[] = {
     {"json", NULL, .help = "print the posterior as one message"},
     {"prior", "NAME=FORM", .help = "flat, normal(MEAN,SD), log-uniform or table(FILE.csv)",
      .repeats = true},
+    {"seed", "S", .help = "for the sampler; another shows how far its noise moves the result"},
     {"report", "FILE.html", .help = "write one page with the estimates, figures and recipe"},
     {"export", "FOLDER", .help = "write the figures as SVG, and the tables and samples as CSV"},
     {"output", "LIB", "keep a library around the result, for a live run", .letter = 'o'},

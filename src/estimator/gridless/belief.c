@@ -15,6 +15,10 @@ enum {
  * within these factors. */
 static const double DISPERSION_SETTLED = 1.1, FADING_SETTLED = 1.5;
 
+/* A search from the prior costs as much as 30 updates. It waits for so many windows, unless the
+ * test of fit gives a p-value below this. */
+static const double PATIENCE = 32, DOUBT = 0.005;
+
 /* The standard deviation of the brightness that is too much for an efficiency's wandering. */
 static const double WILD_WANDER = 0.3;
 
@@ -76,24 +80,28 @@ static double dispersion_of(const cw_belief *self)
            library_dispersion(self);
 }
 
-/* Particles cannot find a peak that they have all left. So they start from the prior again whenever
- * half of the evidence is new. */
-static bool is_mostly_new(const cw_belief *self)
+/* Particles cannot find a peak that they have all left. So they start from the prior again once
+ * half of the evidence is new, if there is any sign of one. If not, they wait for more. */
+static bool must_search(const cw_belief *self)
 {
-    double fresh = 0;
+    const cw_history *history = self->history;
+    double fresh = 0, passed = 0;
     for (size_t s = 0; s < self->pool.segments; s++) {
-        const cw_history_segment *segment = &self->history->line.segment[s];
+        const cw_history_segment *segment = &history->line.segment[s];
         const double share = (segment->end_s - self->sampled_at_s) / segment->duration_s;
+        passed += segment->waits * CW_CLAMP(share, 0, 1);
         fresh += self->pool.weight[s] * segment->waits * CW_CLAMP(share, 0, 1);
     }
-    return fresh > self->pool.waits / 2;
+    const bool in_doubt = self->is_constant || self->is_ambiguous || self->smc.is_awkward ||
+                          self->fit.p_value < DOUBT;
+    return fresh > self->pool.waits / 2 && (in_doubt || passed > PATIENCE * self->pool.waits);
 }
 
 static void sample(cw_belief *self)
 {
     const cw_target target = cw_target_for_sampler(&self->target);
     self->target.dispersion = dispersion_of(self);
-    if (self->sampled && !is_mostly_new(self) && cw_smc_follow(&self->smc, &target))
+    if (self->sampled && !must_search(self) && cw_smc_follow(&self->smc, &target))
         return;
     cw_smc_sample(&self->smc, &target);
     if (self->fit.dispersion == 1 && self->scatter == 1)
@@ -153,41 +161,38 @@ void cw_belief_update(cw_belief *self)
 static double fold(const cw_unknown *unknown, double x)
 {
     const double width = unknown->high - unknown->low;
+    if (x >= unknown->low && x <= unknown->high)
+        return x;
     return unknown->low + fabs(remainder(x - unknown->low, 2 * width));
 }
 
-/* How far the present lies from the weighted mean of the past. A gain wanders with the rate. */
-static double spread_of(const cw_belief *self, size_t j, double value, double silence_s)
+/* The relative variance of a gain's present value about its mean: it wanders with the rate. */
+static double wander_of_gain(const cw_belief *self)
 {
-    if (!self->stated_drift)
-        return 0;
     const cw_timeline *line = &self->history->line;
     const cw_epoch *main = self->pool.main;
-    double variance = pow(self->drift.of[j], 2) * (self->pool.smear_s + silence_s);
-    if (cw_emulator_is_gain(self->target.emulator, j) && main->wander > 0 && line->recent_s > 0) {
-        const double ratio = line->recent_waits / line->recent_s * main->duration_s / main->waits;
-        variance += value * value * fmax(main->wander, pow(ratio - 1, 2));
-    }
-    const cw_unknown *unknown = &self->target.emulator->unknown[j];
-    return fmin(sqrt(variance), 4 * (unknown->high - unknown->low));
+    if (!(main->wander > 0 && line->recent_s > 0))
+        return 0;
+    const double ratio = line->recent_waits / line->recent_s * main->duration_s / main->waits;
+    return fmax(main->wander, pow(ratio - 1, 2));
 }
 
-static void bring_to_present(cw_belief *self, double silence_s)
+/* When tracking, the present lies a random walk away from the weighted mean of the past (H9). */
+static void bring_to_present(cw_belief *self, size_t j, double silence_s)
 {
-    const cw_emulator *e = self->target.emulator;
-    cw_random random = cw_random_seed(0, 0);
-    cw_target_values(&self->target, self->smc.point, self->smc.particles, self->samples);
-    for (size_t i = 0; i < self->smc.particles; i++) {
-        cw_point *sample = &self->samples[i];
-        *sample = cw_frame_to_now(&self->pool.main->frame, sample);
-        for (size_t j = 0; j < e->unknowns; j++) {
-            const cw_unknown *u = &e->unknown[j];
-            double x = cw_reflect(u, sample->of[j]);
-            x = u->low_end == CW_END_BOUND ? CW_MAX(x, u->low) : x;
-            x = u->high_end == CW_END_BOUND ? CW_MIN(x, u->high) : x;
-            const double spread = spread_of(self, j, x, silence_s);
-            sample->of[j] = spread > 0 ? fold(u, x + spread * cw_draw_normal(&random)) : x;
-        }
+    const cw_unknown *u = &self->target.emulator->unknown[j];
+    const cw_frame *frame = &self->pool.main->frame;
+    const double sign = frame->mirrored >> j & 1 ? -1 : 1;
+    const bool tracks = self->stated_drift, is_gain = cw_emulator_is_gain(self->target.emulator, j);
+    const double walk = tracks ? pow(self->drift.of[j], 2) * (self->pool.smear_s + silence_s) : 0;
+    const double wander = tracks && is_gain ? wander_of_gain(self) : 0;
+    cw_random random = cw_random_seed(0, j);
+    for (cw_point *sample = self->samples; sample < self->samples + self->smc.particles; sample++) {
+        double x = cw_reflect(u, frame->offset.of[j] + sign * sample->of[j]);
+        x = u->low_end == CW_END_BOUND ? CW_MAX(x, u->low) : x;
+        x = u->high_end == CW_END_BOUND ? CW_MIN(x, u->high) : x;
+        const double spread = CW_MIN(sqrt(walk + x * x * wander), 4 * (u->high - u->low));
+        sample->of[j] = spread > 0 ? fold(u, x + spread * cw_draw_normal(&random)) : x;
     }
 }
 
@@ -207,9 +212,11 @@ static cw_reasons judge_steadiness(const cw_belief *self, bool *misfit)
 /* `misfit` goes before `edge`: a wrong model drives some unknown to an end more often than not. */
 cw_reasons cw_belief_describe(cw_belief *self, double silence_s, cw_posterior *out)
 {
-    bring_to_present(self, silence_s);
-    cw_marginals_fill(&self->marginals, &self->target, self->samples, self->smc.weight,
-                      self->smc.particles, out);
+    cw_target_values(&self->target, self->smc.point, self->smc.particles, self->samples);
+    for (size_t j = 0; j < self->target.emulator->unknowns; j++)
+        bring_to_present(self, j, silence_s);
+    cw_marginals_fill(&self->marginals, &self->target, cw_belief_present(self), out);
+    self->is_ambiguous = out->flags & CW_FLAG_AMBIGUOUS;
     out->used = (uint64_t)llround(self->pool.waits);
     out->flags |= library_dispersion(self) > 1 ? CW_FLAG_LIBRARY_LIMITED : 0;
     if (self->pool.waits < fmin(CW_LEAST_WAITS, self->lookback.waits) - 0.5) {

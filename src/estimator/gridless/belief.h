@@ -1,5 +1,5 @@
 /* From a history to a posterior and its verdict, for `run` and `fit` alike. Real-time safe after
- * creation, though starting from the prior takes some tenths of a second. */
+ * creation, though starting from the prior takes some hundredths of a second. */
 #pragma once
 
 #include "estimator/gridless/goodness.h"
@@ -24,7 +24,7 @@ typedef struct cw_belief {
     cw_point drift;      /* in use */
     double scatter;      /* the sandwich ratio */
     double log_evidence; /* relative to a perfect fit, from the last start without widening */
-    bool sampled;
+    bool sampled, is_ambiguous;
     double sampled_at_s; /* on the history's clock */
 } cw_belief;
 
@@ -42,3 +42,9 @@ void cw_belief_update(cw_belief *self);
 /* Describes the present, which is `silence_s` after the history's end. Fills `used`, `status`,
  * `flags`, and the fields from `dimensions` to `joint`. */
 cw_reasons cw_belief_describe(cw_belief *self, double silence_s, cw_posterior *out);
+
+/* What was last described. */
+static inline cw_cloud cw_belief_present(const cw_belief *self)
+{
+    return (cw_cloud){self->samples, self->smc.weight, self->smc.particles};
+}

@@ -1,5 +1,6 @@
 #include "estimator/gridless/goodness.h"
 
+#include "base/fast_math.h"
 #include "base/util.h"
 #include "bayes/tails.h"
 
@@ -45,10 +46,7 @@ typedef struct comparison {
 
 static double mean_expected(const group *g)
 {
-    double sum = 0;
-    for (size_t i = 0; i < DRAWS; i++)
-        sum += g->expected[i];
-    return sum / DRAWS;
+    return cw_sum(g->expected, DRAWS) / DRAWS;
 }
 
 /* The signed root of the Poisson deviance, which is nearly a standard normal deviate. */
@@ -76,39 +74,55 @@ static double independent_pairs(const cw_epoch *epoch, const cw_hazard_bins *bin
            fmax(epoch->waits * epoch->duration_s, 1e-30);
 }
 
-/* Adds one draw's prediction, scaled to each detector's own number of clicks. */
-static void add_draw(comparison *c, cw_hazard_fit *fit, const cw_likelihood_target *t,
-                     const cw_epoch *epoch, size_t draw)
+/* The mean of a cell's shape times each draw's weight, as a part of all the draws. */
+CW_INLINE double share_of_mean(const cw_batch *shape, const double *weight)
+{
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (size_t i = 0; i < CW_BATCH; i++)
+        sum += weight[i] * shape->of[i];
+    return sum / DRAWS;
+}
+
+/* Adds a batch of draws' predictions for one detector, scaled to its own number of clicks. */
+CW_WIDE static void add_draws(comparison *c, cw_hazard_fit *fit, const cw_likelihood_target *t,
+                              const cw_epoch *epoch, size_t d, size_t first)
 {
     const cw_hazard_bins *bins = &t->emulator->facts.bins;
-    const size_t rows = cw_hazard_rows(bins), lane = draw % CW_BATCH;
-    const double power = power_of(t);
+    const cw_batch *shape = t->prediction.shape;
+    const size_t rows = cw_hazard_rows(bins);
+    const double power = power_of(t), clicks = power * epoch->clicks_of[d];
     const bool pulsed = bins->period_ps > 0;
-    for (size_t d = 0; d < bins->detectors && bins->count > 0; d++) {
-        const double rate_hz = t->prediction.rate_hz[lane][d];
-        double exposed = 1e-300, time_s = 1e-300;
-        for (size_t row = 0, cell = d; row < rows; row++, cell += bins->detectors) {
-            const double shape = t->prediction.shape[cell].of[lane];
-            const double used = cw_cell_is_used(t->emulator, epoch, row, cell);
-            exposed += used * epoch->exposure_s[row] * shape;
-            time_s += used * epoch->exposure_s[row];
-            fit->hazard_hz[cell] += epoch == t->pool->main ? rate_hz * shape / DRAWS : 0;
-        }
-        c->seen_of[d] += power * epoch->clicks_of[d] / DRAWS;
-        c->expected_of[d] += power * rate_hz * exposed / DRAWS;
-        for (size_t row = 0, cell = d; row < rows; row++, cell += bins->detectors) {
-            const bool is_pairs = pulsed && row == bins->count;
-            if (is_pairs ? d > 0 : !cw_cell_is_used(t->emulator, epoch, row, cell))
-                continue;
-            const size_t family = pulsed ? d : row / bins->count == d;
-            group *g = is_pairs ? &c->pairs : &c->bin[family][row % bins->count];
-            const double share = power * epoch->clicks_of[d] * epoch->exposure_s[row];
-            g->expected[draw] += share / exposed * t->prediction.shape[cell].of[lane];
-            g->seen += draw ? 0 : power * epoch->clicks[cell];
-            g->poisson += draw       ? 0
-                          : is_pairs ? power * independent_pairs(epoch, bins)
-                                     : share / time_s;
-        }
+    double rate_hz[CW_BATCH], exposed[CW_BATCH], time_s = 1e-300;
+    for (size_t i = 0; i < CW_BATCH; i++) {
+        rate_hz[i] = t->prediction.rate_hz[i][d];
+        exposed[i] = 1e-300;
+    }
+    for (const cw_counted_cell *cell = epoch->counted[d]; cell->clicks > 0; cell++) {
+        time_s += cell->exposure_s;
+        CW_EACH_LANE (i)
+            exposed[i] += (double)cell->exposure_s * shape[cell->index].of[i];
+    }
+    c->seen_of[d] += clicks * CW_BATCH / DRAWS;
+    for (size_t i = 0; i < CW_BATCH; i++) {
+        c->expected_of[d] += power * rate_hz[i] * exposed[i] / DRAWS;
+        exposed[i] = clicks / exposed[i];
+    }
+    for (size_t row = 0, b = 0, last = 0, cell = d; row < rows; row++, cell += bins->detectors) {
+        const bool is_pairs = pulsed && row == bins->count;
+        group *g = is_pairs ? &c->pairs : &c->bin[pulsed ? d : last == d][b];
+        b = b + 1 < bins->count ? b + 1 : 0;
+        last += b == 0;
+        fit->hazard_hz[cell] += epoch == t->pool->main ? share_of_mean(&shape[cell], rate_hz) : 0;
+        if (is_pairs ? d > 0 : !cw_cell_is_used(t->emulator, epoch, row, cell))
+            continue;
+        CW_EACH_LANE (i)
+            g->expected[first + i] += exposed[i] * epoch->exposure_s[row] * shape[cell].of[i];
+        if (first > 0)
+            continue;
+        g->seen += power * epoch->clicks[cell];
+        g->poisson += is_pairs ? power * independent_pairs(epoch, bins)
+                               : clicks * epoch->exposure_s[row] / time_s;
     }
 }
 
@@ -152,21 +166,27 @@ static double test_dip(const comparison *c, const cw_likelihood_target *t, doubl
 {
     const cw_hazard_bins *bins = &t->emulator->facts.bins;
     const double mean_wait_ps = 1e12 * t->pool->main->duration_s / t->pool->main->waits;
-    double log_ratio[FILLINGS] = {0}, largest = 0;
+    double filling[FILLINGS], log_ratio[FILLINGS] = {0}, largest = 0;
+    for (size_t k = 0; k < FILLINGS; k++)
+        filling[k] = exp2(-(double)k / 2);
     for (size_t b = 0; b < bins->count && cw_hazard_edge_ps(bins, b) < mean_wait_ps / 2; b++) {
-        group both = c->bin[ACROSS][b];
-        join(&both, &c->bin[SAME][b]);
-        const double expected = mean_expected(&both), depth = both.poisson - expected;
-        for (size_t k = 0; k < FILLINGS && expected > 0 && depth > both.poisson / 10; k++) {
-            const double extra = depth * exp2(-(double)k / 2);
-            log_ratio[k] += both.seen * log1p(extra / expected) - extra;
-        }
+        const group *across = &c->bin[ACROSS][b], *same = &c->bin[SAME][b];
+        const double expected = mean_expected(across) + mean_expected(same);
+        const double poisson = across->poisson + same->poisson, depth = poisson - expected;
+        if (!(expected > 0 && depth > poisson / 10))
+            continue;
+        double log_rise[FILLINGS];
+        for (size_t k = 0; k < FILLINGS; k++)
+            log_rise[k] = 1 + fmin(depth * filling[k] / expected, 1e300);
+        cw_logarithms(log_rise, FILLINGS);
+        for (size_t k = 0; k < FILLINGS; k++)
+            log_ratio[k] += (across->seen + same->seen) * log_rise[k] - depth * filling[k];
     }
     *filled = 0;
     for (size_t k = 0; k < FILLINGS; k++) {
         if (log_ratio[k] > largest) {
             largest = log_ratio[k];
-            *filled = exp2(-(double)k / 2);
+            *filled = filling[k];
         }
     }
     return largest > 0 ? cw_normal_tail(sqrt(2 * largest)) : 1;
@@ -212,8 +232,11 @@ static double test_groups(comparison *c, const cw_likelihood_target *t, cw_hazar
         const group *g = groups[k];
         const double expected = mean_expected(g), z = deviate(g->seen, expected);
         const double off = fabs(g->seen - expected) / fmax(expected, DIP_FLOOR * g->poisson);
+        double spread = 0;
+#pragma omp simd reduction(+ : spread)
         for (size_t i = 0; i < DRAWS; i++)
-            fitted += pow(g->expected[i] - expected, 2) / (expected * DRAWS * t->dispersion);
+            spread += (g->expected[i] - expected) * (g->expected[i] - expected);
+        fitted += spread / (expected * DRAWS * t->dispersion);
         deviance += z * z;
         excess += fmax(z * z - 1, 0);
         excess_squares += pow(fmax(z * z - 1, 0), 2);
@@ -264,14 +287,14 @@ void cw_hazard_fit_test(cw_hazard_fit *fit, cw_likelihood_target *t, const cw_sm
 {
     *fit = (cw_hazard_fit){.p_value = 1, .dispersion = 1};
     cw_point draws[DRAWS];
-    cw_smc_pick(smc, 0.5, DRAWS, draws, NULL);
+    cw_cloud_pick(cw_smc_cloud(smc), 0.5, DRAWS, draws, NULL);
     cw_target_values(t, draws, DRAWS, draws);
     comparison c = {0};
     for (size_t e = 0; e < CW_MAX(t->pool->epochs, 1); e++) {
-        for (size_t draw = 0; draw < DRAWS; draw++) {
-            if (draw % CW_BATCH == 0)
-                cw_target_predict(t, &t->pool->epoch[e], draws + draw, CW_BATCH);
-            add_draw(&c, fit, t, &t->pool->epoch[e], draw);
+        for (size_t first = 0; first < DRAWS; first += CW_BATCH) {
+            cw_target_predict(t, &t->pool->epoch[e], draws + first, CW_BATCH);
+            for (size_t d = 0; d < t->emulator->facts.bins.detectors; d++)
+                add_draws(&c, fit, t, &t->pool->epoch[e], d, first);
         }
     }
     if (t->pool->waits == 0)

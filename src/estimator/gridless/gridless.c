@@ -6,7 +6,7 @@
 #include <stdlib.h>
 
 enum {
-    PARTICLES = 1024,        /* give a mean to about 0.04 sd, and an sd to 3% */
+    PARTICLES = 768,         /* give a mean to about 0.05 sd, and an sd to 4% */
     SLICES_IN_A_WINDOW = 16, /* so that it slides smoothly */
     UNKNOWN_WINDOW = 100000, /* in waits, for one in seconds before the rate is known */
 };

@@ -1,11 +1,16 @@
 #include "estimator/gridless/likelihood.h"
 
+#include "base/bits.h"
 #include "base/util.h"
 #include "bayes/move.h"
 
 /* How far an uncertain efficiency may have wandered between two epochs: real emitters' rates have
  * been seen to wander by 10% in seconds. */
 static const double WANDER_BETWEEN_EPOCHS = 0.1;
+
+/* Between two sets of hazards. It could move an estimate by 0.07 sd at most, were it all to lie
+ * along one of the hundreds of directions that the cells have. */
+static const double NEGLIGIBLE_DEVIANCE = 0.005;
 
 static double value_of(const cw_emulator *e, size_t j, double coordinate)
 {
@@ -76,13 +81,18 @@ static void draw_prior(void *user, cw_random *random, cw_point *points, size_t c
     }
 }
 
-/* The density of the coordinate, whose value changes by `slope` for each unit of it. */
-static double log_prior_of(const cw_likelihood_target *t, size_t j, double value, double log_slope)
+static bool is_log_uniform(const cw_likelihood_target *t, size_t j)
+{
+    return t->prior->axis[j].kind == CW_PRIOR_LOG_UNIFORM && t->emulator->facts.logarithmic[j];
+}
+
+/* Of the value, or of its logarithm if that is uniform. */
+static double log_prior_of(const cw_likelihood_target *t, size_t j, double value)
 {
     const cw_unknown *unknown = &t->emulator->unknown[j];
     if (!(value >= unknown->low && value <= unknown->high))
         return -INFINITY;
-    return cw_prior_log_density(&t->prior->axis[j], value) + log_slope;
+    return is_log_uniform(t, j) ? 0 : cw_prior_log_density(&t->prior->axis[j], value);
 }
 
 /* Finds all values but the gains', and returns their prior. */
@@ -95,9 +105,9 @@ static double begin_values(const cw_likelihood_target *t, const cw_point *coordi
     for (size_t j = 0; j < e->unknowns; j++) {
         if (cw_emulator_is_gain(e, j))
             continue;
-        const double log_slope = e->facts.logarithmic[j] ? values->of[j] : 0;
+        log_prior += e->facts.logarithmic[j] && !is_log_uniform(t, j) ? values->of[j] : 0;
         values->of[j] = value_of(e, j, values->of[j]);
-        log_prior += log_prior_of(t, j, values->of[j], log_slope);
+        log_prior += log_prior_of(t, j, values->of[j]);
     }
     return log_prior;
 }
@@ -108,12 +118,16 @@ static void finish_values(cw_likelihood_target *t, cw_point *values, size_t coun
 {
     cw_predict_flux(&t->prediction, values, count);
     for (size_t j = 0; j < t->emulator->unknowns; j++) {
-        for (size_t i = 0; i < count && cw_emulator_is_gain(t->emulator, j); i++) {
+        if (!cw_emulator_is_gain(t->emulator, j))
+            continue;
+        for (size_t i = 0; i < count; i++) {
             double flux;
             const double rate = observed_rate(t->pool) * exp(fmin(values[i].of[j], 100));
             const double background = background_of_gain(t, j, i, &values[i], &flux);
             values[i].of[j] = (rate - background) / flux;
-            log_prior[i] += log_prior_of(t, j, values[i].of[j], log(rate / flux));
+            const double density = log_prior_of(t, j, values[i].of[j]);
+            const double slope = rate / (is_log_uniform(t, j) ? rate - background : flux);
+            log_prior[i] += isfinite(density) ? density + log(slope) : density;
         }
     }
 }
@@ -144,40 +158,34 @@ void cw_target_predict(cw_likelihood_target *t, const cw_epoch *epoch, const cw_
 
 /* r - 1 - log r, which keeps its relative precision near r = 1, where single precision would
  * otherwise drown a hundred million clicks. With r = m 2^k, log m = 2 atanh((m - 1) / (m + 1)). */
-CW_INLINE cw_lanes half_deviance(cw_lanes r)
+CW_INLINE float half_deviance(float r)
 {
-    const cw_lane_bits k = ((cw_lane_bits)r - 0x3f3504f3) >> 23; /* the bits of the root of 1/2 */
-    const cw_lanes m = (cw_lanes)((cw_lane_mask)r - ((cw_lane_mask)k << 23));
-    const cw_lanes s = (m - 1) / (m + 1), s2 = s * s;
-    const cw_lanes series = s * s2 * (2.0F / 3 + s2 * (2.0F / 5 + s2 * (2.0F / 7 + s2 * 0.23F)));
-    return (r - m) - (float)M_LN2 * __builtin_convertvector(k, cw_lanes) + (m - 1) * s - series;
+    const int32_t k = ((int32_t)cw_bits_of(r) - 0x3f3504f3) >> 23; /* the bits of the root of 1/2 */
+    const float m = cw_float_of(cw_bits_of(r) - ((uint32_t)k << 23));
+    const float s = (m - 1) / (m + 1), s2 = s * s;
+    const float series = s * s2 * (2.0F / 3 + s2 * (2.0F / 5 + s2 * (2.0F / 7 + s2 * 0.23F)));
+    return (r - m) - (float)M_LN2 * (float)k + (m - 1) * s - series;
 }
 
 /* Half the deviance of one detector's clicks, given their number. Writes the sum of shape times
  * exposure too. */
-CW_VECTORISED static cw_batch shape_deviance(const cw_prediction *p, const cw_epoch *epoch,
-                                             size_t detector, cw_batch *exposed)
+CW_WIDE static cw_batch shape_deviance(const cw_batch *shape, const cw_counted_cell *cells,
+                                       float all, cw_batch *exposed)
 {
-    const size_t detectors = p->emulator->facts.bins.detectors;
-    const size_t rows = cw_hazard_rows(&p->emulator->facts.bins);
-    cw_batch sum = {0}, deviance = {0};
-    for (size_t row = 0, cell = detector; row < rows; row++, cell += detectors)
-        for (size_t h = 0; h < 2 && cw_emulator_fits(p->emulator, cell); h++)
-            sum.half[h] += epoch->exposure_s[row] * p->shape[cell].half[h];
+    cw_batch sum = {0}, deviance = {0}, rate;
+    for (const cw_counted_cell *c = cells; c->clicks > 0; c++)
+        CW_EACH_LANE (i)
+            sum.of[i] += c->exposure_s * shape[c->index].of[i];
     *exposed = sum;
-    if (epoch->clicks_of[detector] == 0)
+    if (all == 0)
         return deviance;
-    const float all = (float)epoch->clicks_of[detector];
-    const cw_lanes rate[2] = {all / sum.half[0], all / sum.half[1]};
-    for (size_t row = 0, cell = detector; row < rows; row++, cell += detectors) {
-        if (!cw_cell_is_used(p->emulator, epoch, row, cell))
-            continue;
-        const float clicks = CW_MAX(epoch->clicks[cell], 1e-6F);
-        const float per_click = epoch->exposure_s[row] / clicks;
-        for (size_t h = 0; h < 2; h++)
-            deviance.half[h] +=
-                clicks * half_deviance(per_click * rate[h] * p->shape[cell].half[h] + 1e-30F);
-    }
+    CW_EACH_LANE (i)
+        rate.of[i] = all / sum.of[i];
+    for (const cw_counted_cell *c = cells; c->clicks > 0; c++)
+        CW_EACH_LANE (i)
+            deviance.of[i] +=
+                c->clicks *
+                half_deviance(c->per_click_s * rate.of[i] * shape[c->index].of[i] + 1e-30F);
     return deviance;
 }
 
@@ -196,7 +204,8 @@ static void add_epoch(const cw_likelihood_target *t, const cw_epoch *epoch, size
     cw_batch deviance[CW_HAZARD_DETECTORS], exposed[CW_HAZARD_DETECTORS];
     double clicks = 0;
     for (size_t d = 0; d < facts->bins.detectors; d++) {
-        deviance[d] = shape_deviance(&t->prediction, epoch, d, &exposed[d]);
+        deviance[d] = shape_deviance(t->prediction.shape, epoch->counted[d],
+                                     (float)epoch->clicks_of[d], &exposed[d]);
         clicks += epoch->clicks_of[d];
     }
     const double power = t->pool->power;
@@ -253,7 +262,19 @@ static void evaluate(void *user, const cw_point *points, size_t count, cw_densit
     }
 }
 
+static void focus(void *user, cw_cloud cloud, double power)
+{
+    cw_likelihood_target *t = user;
+    cw_point values[4 * CW_BATCH];
+    const size_t count = cloud.count > 0 ? CW_COUNT(values) : 0;
+    if (count > 0)
+        cw_cloud_pick(cloud, 0.5, count, values, NULL);
+    cw_target_values(t, values, count, values);
+    const double waits = power * t->pool->power * t->pool->waits / t->dispersion;
+    cw_prediction_focus(&t->prediction, values, count, NEGLIGIBLE_DEVIANCE / fmax(waits, 1e4));
+}
+
 cw_target cw_target_for_sampler(cw_likelihood_target *t)
 {
-    return (cw_target){t, draw_prior, evaluate};
+    return (cw_target){t, draw_prior, evaluate, focus};
 }

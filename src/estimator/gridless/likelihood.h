@@ -9,6 +9,7 @@
 #include "bayes/prior_table.h"
 #include "bayes/smc.h"
 #include "estimator/gridless/pool.h"
+#include "library/prediction.h"
 
 typedef struct cw_likelihood_target {
     const cw_emulator *emulator;

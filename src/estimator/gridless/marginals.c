@@ -1,6 +1,7 @@
 #include "estimator/gridless/marginals.h"
 
 #include "base/util.h"
+#include "bayes/moments.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -42,37 +43,14 @@ void cw_marginals_free(cw_marginals *m)
         cw_summary_destroy(m->summary[j]);
 }
 
-typedef struct cloud {
-    const cw_point *samples;
-    const double *weights;
-    size_t count;
-} cloud;
-
-static cw_point find_moments(double *covariance, size_t n, cloud c)
-{
-    cw_point mean = {0}, x;
-    memset(covariance, 0, n * n * sizeof *covariance);
-    for (size_t i = 0; i < c.count; i++)
-        for (size_t j = 0; j < n; j++)
-            mean.of[j] += c.weights[i] * c.samples[i].of[j];
-    for (size_t i = 0; i < c.count; i++) {
-        for (size_t j = 0; j < n; j++) {
-            x.of[j] = c.samples[i].of[j] - mean.of[j];
-            for (size_t k = 0; k <= j; k++)
-                covariance[k * n + j] = covariance[j * n + k] += c.weights[i] * x.of[j] * x.of[k];
-        }
-    }
-    return mean;
-}
-
 /* Spans the particles with a margin, but passes no end of the range that they stay within. */
-static void lay_out(double *values, const cw_unknown *unknown, cloud c, size_t j)
+static void lay_out(double *values, const cw_unknown *unknown, cw_cloud c, size_t j)
 {
     double least = INFINITY, most = -INFINITY;
     for (size_t i = 0; i < c.count; i++) {
-        if (c.weights[i] * (double)c.count > 1e-3) {
-            least = CW_MIN(least, c.samples[i].of[j]);
-            most = CW_MAX(most, c.samples[i].of[j]);
+        if (c.weight[i] * (double)c.count > 1e-3) {
+            least = CW_MIN(least, c.point[i].of[j]);
+            most = CW_MAX(most, c.point[i].of[j]);
         }
     }
     const double margin = (most - least) / 16 + 1e-9 * (fabs(most) + unknown->high - unknown->low);
@@ -85,13 +63,13 @@ static void lay_out(double *values, const cw_unknown *unknown, cloud c, size_t j
 }
 
 /* The weight below each of FINE + 1 even steps. */
-static void accumulate(double *below, const double *values, cloud c, size_t j)
+static void accumulate(double *below, const double *values, cw_cloud c, size_t j)
 {
     memset(below, 0, (FINE + 1) * sizeof *below);
     const double scale = FINE / (values[LAST] - values[0]);
     for (size_t i = 0; i < c.count; i++) {
-        const double place = (c.samples[i].of[j] - values[0]) * scale;
-        below[1 + (size_t)CW_CLAMP(place, 0, FINE - 1)] += c.weights[i];
+        const double place = (c.point[i].of[j] - values[0]) * scale;
+        below[1 + (size_t)CW_CLAMP(place, 0, FINE - 1)] += c.weight[i];
     }
     for (size_t k = 0; k < FINE; k++)
         below[k + 1] += below[k];
@@ -162,12 +140,15 @@ static bool is_at_edge(cw_marginals *m, const cw_likelihood_target *t, size_t j,
     return at_end > FAVOURED && at_end > NEARLY * largest;
 }
 
-void cw_marginals_fill(cw_marginals *m, const cw_likelihood_target *t, const cw_point *samples,
-                       const double *weights, size_t count, cw_posterior *out)
+void cw_marginals_fill(cw_marginals *m, const cw_likelihood_target *t, cw_cloud c,
+                       cw_posterior *out)
 {
     const size_t n = t->emulator->unknowns;
-    const cloud c = {samples, weights, count};
-    const cw_point mean = find_moments(m->covariance, n, c);
+    cw_moments moments;
+    cw_point mean = {0};
+    cw_moments_of(c, n, &moments);
+    memcpy(mean.of, moments.mean, n * sizeof *mean.of);
+    memcpy(m->covariance, moments.covariance, n * n * sizeof *m->covariance);
     out->status = CW_VERDICT_OK;
     out->flags = 0;
     m->cut_by_range = false;
@@ -181,7 +162,7 @@ void cw_marginals_fill(cw_marginals *m, const cw_likelihood_target *t, const cw_
         cw_marginal *marginal = &m->marginal[j];
         *marginal = *alone.parameters[0];
         marginal->mean = mean.of[j];
-        marginal->sd = sqrt(m->covariance[j * n + j]);
+        marginal->sd = sqrt(fmax(m->covariance[j * n + j], 0));
         marginal->low = quantile(below, m->values[j], 0.05);
         marginal->high = quantile(below, m->values[j], 0.95);
         marginal->sensitivity = m->sensitivity + j * t->emulator->facts.fixed;

@@ -25,5 +25,4 @@ void cw_marginals_free(cw_marginals *marginals);
 /* Fills `status` (ok or edge), `flags`, the fields from `dimensions` to `joint`, and the
  * sensitivities. */
 void cw_marginals_fill(cw_marginals *marginals, const cw_likelihood_target *target,
-                       const cw_point *samples, const double *weights, size_t count,
-                       cw_posterior *out);
+                       cw_cloud samples, cw_posterior *out);

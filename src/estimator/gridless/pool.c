@@ -66,6 +66,24 @@ static double wander_beyond_chance(double variance, double stretches)
     return variance > chance + 1e-4 ? variance - 1 / CW_STRETCH : 0;
 }
 
+static void count_cells(cw_epoch *epoch, const cw_emulator *emulator)
+{
+    const cw_hazard_bins *bins = &emulator->facts.bins;
+    const size_t rows = cw_hazard_rows(bins);
+    for (size_t d = 0; d < bins->detectors; d++) {
+        cw_counted_cell *next = epoch->counted[d];
+        for (size_t row = 0, cell = d; row < rows; row++, cell += bins->detectors) {
+            const float exposure_s = epoch->exposure_s[row];
+            const float clicks = CW_MAX(epoch->clicks[cell], 1e-6F);
+            if (!cw_emulator_fits(emulator, cell) || !(exposure_s > 0))
+                continue;
+            epoch->clicks_of[d] += epoch->clicks[cell];
+            *next++ = (cw_counted_cell){(uint32_t)cell, clicks, exposure_s, exposure_s / clicks};
+        }
+        next->clicks = 0;
+    }
+}
+
 static void sum_epoch(cw_pool *pool, const cw_history *history, size_t e)
 {
     const cw_emulator *emulator = history->emulator;
@@ -89,16 +107,16 @@ static void sum_epoch(cw_pool *pool, const cw_history *history, size_t e)
         add_scaled(epoch->clicks, cw_history_table(history, s), cells, (float)weight);
         add_scaled(epoch->exposure_s, cw_history_table(history, s) + cells, rows, (float)weight);
     }
-    if (epoch->waits == 0)
+    if (epoch->waits == 0) {
+        count_cells(epoch, emulator);
         return;
+    }
     const double brightness = cw_mean_brightness(
         history, &(cw_history_segment){epoch->waits, epoch->duration_s, .by_click = by_click,
                                        .by_time = by_time});
     for (size_t row = 0; row < rows; row++)
         epoch->exposure_s[row] = (float)(epoch->exposure_s[row] / brightness);
-    for (size_t cell = 0; cell < cells; cell++)
-        if (cw_emulator_fits(emulator, cell) && epoch->exposure_s[cell / bins->detectors] > 0)
-            epoch->clicks_of[cell % bins->detectors] += epoch->clicks[cell];
+    count_cells(epoch, emulator);
     epoch->wander = wander_beyond_chance(by_click / epoch->waits * epoch->duration_s / by_time - 1,
                                          epoch->waits / CW_STRETCH / fmax(history->line.fano, 1));
 }

@@ -15,6 +15,12 @@ typedef struct cw_lookback {
     double fade_s; /* weights fall by e in this time */
 } cw_lookback;
 
+/* A cell that the likelihood uses. An empty one has a millionth of a click. */
+typedef struct cw_counted_cell {
+    uint32_t index;
+    float clicks, exposure_s, per_click_s;
+} cw_counted_cell;
+
 typedef struct cw_epoch {
     cw_frame frame;
     double waits, duration_s;
@@ -22,6 +28,9 @@ typedef struct cw_epoch {
     double clicks_of[CW_HAZARD_DETECTORS]; /* in the cells that are used */
     float clicks[CW_HAZARD_CELLS];
     float exposure_s[CW_HAZARD_ROWS];
+    /* Each list ends at a cell with no clicks. Given a count, GCC 12 merges two turns of the loop
+     * over it, and then cannot vectorise them. */
+    cw_counted_cell counted[CW_HAZARD_DETECTORS][CW_HAZARD_ROWS + 1];
 } cw_epoch;
 
 typedef struct cw_pool {

@@ -46,28 +46,34 @@ static void find_slopes(cw_scores *s, cw_likelihood_target *t, const cw_epoch *e
     const cw_emulator *e = t->emulator;
     const size_t cells = cw_hazard_cells(&e->facts.bins), detectors = e->facts.bins.detectors;
     const cw_point step = predict_around(t, epoch, estimate);
-    for (size_t cell = 0; cell < cells; cell++) {
-        const bool used = cw_emulator_fits(e, cell);
-        s->hazard[cell] = used ? (float)cw_predicted_hazard(&t->prediction, 0, cell) : 0;
-        s->expected[cell] = s->hazard[cell] * epoch->exposure_s[cell / detectors];
+    for (size_t row = 0, cell = 0; cell < cells; row++) {
+        for (size_t d = 0; d < detectors; d++, cell++) {
+            const double hazard = t->prediction.rate_hz[0][d] * t->prediction.shape[cell].of[0];
+            s->hazard[cell] = cw_emulator_fits(e, cell) ? (float)hazard : 0;
+            s->expected[cell] = s->hazard[cell] * epoch->exposure_s[row];
+        }
     }
     memset(s->by_brightness, 0, cells * sizeof *s->by_brightness);
     double brightening = 1e-30;
     for (size_t j = 0; j < e->unknowns; j++) {
         double sum[CW_HAZARD_DETECTORS] = {0}, clicks[CW_HAZARD_DETECTORS] = {0};
-        for (size_t cell = 0; cell < cells; cell++) {
-            const double here = cw_predicted_hazard(&t->prediction, 0, cell);
-            const double there = cw_predicted_hazard(&t->prediction, j + 1, cell);
-            s->slope[j][cell] = (float)(2 * (there - here) / (there + here) / step.of[j]);
-            sum[cell % detectors] += s->expected[cell] * s->slope[j][cell];
-            clicks[cell % detectors] += s->expected[cell];
+        for (size_t d = 0; d < detectors; d++) {
+            for (size_t cell = d; cell < cells; cell += detectors) {
+                const cw_batch *shape = &t->prediction.shape[cell];
+                const double here = t->prediction.rate_hz[0][d] * shape->of[0];
+                const double there = t->prediction.rate_hz[j + 1][d] * shape->of[j + 1];
+                s->slope[j][cell] = (float)(2 * (there - here) / ((there + here) * step.of[j]));
+                sum[d] += s->expected[cell] * s->slope[j][cell];
+                clicks[d] += s->expected[cell];
+            }
         }
         const double mean = cw_sum(sum, detectors) / fmax(cw_sum(clicks, detectors), 1e-30);
         const double rate = cw_emulator_has_gain(e) ? 0 : mean;
-        for (size_t cell = 0; cell < cells; cell++) {
-            const size_t d = cell % detectors;
+        for (size_t d = 0; d < detectors; d++) {
             const bool own = !e->facts.split_is_informative && clicks[d] > 0;
-            s->slope[j][cell] += (float)(rate - (own ? sum[d] / clicks[d] : mean));
+            const float offset = (float)(rate - (own ? sum[d] / clicks[d] : mean));
+            for (size_t cell = d; cell < cells; cell += detectors)
+                s->slope[j][cell] += offset;
         }
         of_rate[j] = rate * rate;
         if (!cw_emulator_is_gain(e, j) || e->facts.bins.period_ps > 0 || e->facts.spell_terms > 0)
@@ -83,6 +89,12 @@ static void find_slopes(cw_scores *s, cw_likelihood_target *t, const cw_epoch *e
 static bool is_incidental(const cw_emulator *e, size_t unknown)
 {
     return cw_emulator_is_gain(e, unknown) || e->facts.incidental >> unknown & 1;
+}
+
+static bool is_judged(const cw_emulator *e, size_t unknown)
+{
+    return !is_incidental(e, unknown) &&
+           !(cw_emulator_has_gain(e) && cw_emulator_is_background(e, unknown));
 }
 
 /* In a decay, a change of brightness changes the background's share, and a warming cable its place.
@@ -103,7 +115,7 @@ static void discount_incidentals(cw_scores *s, const cw_emulator *e)
     }
 }
 
-CW_VECTORISED static double sum_of_products(const float *a, const float *b, size_t count)
+CW_WIDE static double sum_of_products(const float *a, const float *b, size_t count)
 {
     double sum = 0;
 #pragma omp simd reduction(+ : sum)
@@ -118,6 +130,7 @@ static cw_point find_fisher(cw_scores *s, size_t cells, double waits, const doub
     cw_point telling;
     for (size_t j = 0, n = s->unknowns; j < n; j++) {
         double fourth = 1e-300;
+#pragma omp simd reduction(+ : fourth)
         for (size_t cell = 0; cell < cells; cell++) {
             const double slope = s->slope[j][cell];
             s->residual[cell] = (float)(s->expected[cell] * slope / waits);
@@ -133,30 +146,45 @@ static cw_point find_fisher(cw_scores *s, size_t cells, double waits, const doub
     return telling;
 }
 
-static void score_segment(cw_scores *s, const cw_history *history, size_t index, bool own_rate)
+/* Each row's exposure, once for each of its cells. `detectors` is best a constant. */
+CW_INLINE void spread_rows(const float *restrict exposure, size_t rows, size_t detectors,
+                           float *restrict of_cell)
+{
+    for (size_t row = 0; row < rows; row++)
+        for (size_t d = 0; d < detectors; d++)
+            of_cell[row * detectors + d] = exposure[row];
+}
+
+CW_WIDE static void score_segment(cw_scores *s, const cw_history *history, size_t index,
+                                  bool own_rate)
 {
     const cw_hazard_bins *bins = &history->emulator->facts.bins;
-    const size_t cells = cw_hazard_cells(bins);
+    const size_t cells = cw_hazard_cells(bins), rows = cw_hazard_rows(bins);
     const cw_history_segment *segment = &history->line.segment[index];
-    const float *clicks = cw_history_table(history, index), *exposure = clicks + cells;
+    const float *clicks = cw_history_table(history, index);
+    if (bins->detectors == 2)
+        spread_rows(clicks + cells, rows, 2, s->residual);
+    else
+        spread_rows(clicks + cells, rows, bins->detectors, s->residual);
     double seen = 0, expected = 0;
-    for (size_t row = 0, cell = 0; cell < cells; row++) {
-        for (size_t d = 0; d < bins->detectors; d++, cell++) {
-            expected += s->residual[cell] = s->hazard[cell] * exposure[row];
-            seen += s->hazard[cell] > 0 ? clicks[cell] : 0;
-        }
+#pragma omp simd reduction(+ : seen, expected)
+    for (size_t cell = 0; cell < cells; cell++) {
+        expected += s->residual[cell] *= s->hazard[cell];
+        seen += clicks[cell] * (float)(s->hazard[cell] > 0);
     }
-    const float scale =
-        (float)(own_rate ? seen / fmax(expected, 1e-30) : 1 / cw_mean_brightness(history, segment));
+    const double brightness = cw_mean_brightness(history, segment);
+    const float scale = (float)(own_rate ? seen / fmax(expected, 1e-30) : 1 / brightness);
     /* Afterpulses and dark counts do not follow the brightness, so their share goes by its inverse.
      */
-    const float gained = (float)(1 - 1 / fmax(scale * cw_mean_brightness(history, segment), 0.5));
+    const float gained = (float)(1 - 1 / fmax(scale * brightness, 0.5));
+#pragma omp simd
     for (size_t cell = 0; cell < cells; cell++) {
         const float due = scale * s->residual[cell] * (1 + gained * s->by_brightness[cell]);
-        s->residual[cell] = s->hazard[cell] > 0 ? clicks[cell] - due : 0;
+        s->residual[cell] = (clicks[cell] - due) * (float)(s->hazard[cell] > 0);
     }
     for (size_t j = 0; j < s->unknowns; j++)
-        s->score[index][j] = sum_of_products(s->residual, s->slope[j], cells);
+        s->score[index][j] =
+            is_judged(history->emulator, j) ? sum_of_products(s->residual, s->slope[j], cells) : 0;
 }
 
 /* An older remainder that is too short joins no stretch. Long waits that come in geometric runs of
@@ -210,7 +238,7 @@ void cw_scores_fill(cw_scores *s, cw_likelihood_target *t, const cw_history *his
         }
     }
     for (size_t j = 0; j < n; j++)
-        if (!is_incidental(e, j) && !(cw_emulator_has_gain(e) && cw_emulator_is_background(e, j)))
+        if (is_judged(e, j))
             gather_stretches(s, pool, history->line.segment, j, telling.of[j]);
 }
 

@@ -4,6 +4,7 @@
 
 #include "base/fast_math.h"
 #include "base/util.h"
+#include "library/prediction.h"
 
 #include <cblas.h>
 #include <lapacke.h>
