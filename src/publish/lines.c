@@ -14,6 +14,7 @@ enum {
     BACKLOG_BYTES = 1 << 20,
     PIPE_BYTES = 1 << 19,
     GATHER_US = 250, /* a quarter of the backlog, at a gigabyte a second */
+    LEISURE_US = 1000,
     CHECK_MS = 100,
     GRACE_MS = 1000 /* for the reader, after Ctrl-C */
 };
@@ -23,6 +24,7 @@ struct cw_lines {
     bool lossy;
     const cw_monitor *monitor;
     uint64_t dropped;
+    bool filled; /* by the last put */
     cw_thread thread;
     cw_buffer writing, text; /* the thread's own: drafts, and what they become */
 
@@ -30,7 +32,7 @@ struct cw_lines {
     pthread_cond_t changed;
     cw_buffer waiting;
     uint64_t waiting_lines;
-    bool closing;
+    bool leisurely, closing;
     int error;
 };
 
@@ -52,6 +54,17 @@ static int write_all(int fd, const cw_buffer *text)
     return error;
 }
 
+/* Waking the writer and its reader costs more than making a line, so lines are left to gather where
+ * they come in a flood or nobody is in a hurry, unless the writer is hard put to keep up. */
+static unsigned pause_after(const cw_lines *lines, size_t bytes)
+{
+    if (bytes >= BACKLOG_BYTES / 4)
+        return 0;
+    if (lines->leisurely)
+        return LEISURE_US;
+    return lines->waiting_lines > 1 ? GATHER_US : 0;
+}
+
 static void *write_lines(void *user)
 {
     cw_lines *lines = user;
@@ -66,16 +79,15 @@ static void *write_lines(void *user)
         lines->waiting = lines->writing;
         lines->writing = taken;
         cw_buffer_clear(&lines->waiting);
-        const bool flood = lines->waiting_lines > 1 && taken.size < BACKLOG_BYTES / 4;
+        const unsigned pause_us = pause_after(lines, taken.size);
         lines->waiting_lines = 0;
         pthread_mutex_unlock(&lines->lock);
         pthread_cond_signal(&lines->changed);
         cw_buffer_clear(&lines->text);
         cw_buffer_finish_draft(&lines->text, &lines->writing);
         const int error = write_all(lines->fd, &lines->text);
-        /* Waking this thread costs more than making a line, so a flood is left to gather. */
-        if (flood)
-            usleep(GATHER_US);
+        if (pause_us > 0)
+            usleep(pause_us);
         pthread_mutex_lock(&lines->lock);
         lines->error = error;
     }
@@ -103,6 +115,13 @@ cw_status cw_lines_open(int fd, bool lossy, const cw_monitor *monitor, cw_lines 
     return status;
 }
 
+void cw_lines_take_leisure(cw_lines *lines)
+{
+    pthread_mutex_lock(&lines->lock);
+    lines->leisurely = true;
+    pthread_mutex_unlock(&lines->lock);
+}
+
 static bool is_full(const cw_lines *lines)
 {
     return lines->waiting.size >= BACKLOG_BYTES && !lines->error;
@@ -115,7 +134,7 @@ static bool may_drop(const cw_lines *lines)
 
 bool cw_lines_await_room(cw_lines *lines, long milliseconds)
 {
-    if (may_drop(lines))
+    if (!lines->filled || may_drop(lines))
         return true;
     pthread_mutex_lock(&lines->lock);
     if (is_full(lines)) {
@@ -145,6 +164,7 @@ bool cw_lines_put(cw_lines *lines, const cw_buffer *line)
         if (next)
             cw_claim(next, line->size);
     }
+    lines->filled = is_full(lines);
     pthread_mutex_unlock(&lines->lock);
     pthread_cond_signal(&lines->changed);
     return open;

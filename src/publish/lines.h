@@ -10,6 +10,9 @@ typedef struct cw_lines cw_lines;
 cw_status cw_lines_open(int fd, bool lossy, const cw_monitor *monitor, cw_lines **out,
                         cw_error *err);
 
+/* Lets a line wait a millisecond for others, as suits a replay. */
+void cw_lines_take_leisure(cw_lines *lines);
+
 /* Never waits. The line may be a draft. False once nothing more can be written. */
 bool cw_lines_put(cw_lines *lines, const cw_buffer *line);
 

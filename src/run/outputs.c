@@ -65,6 +65,8 @@ cw_status cw_outputs_start(cw_outputs *outputs, cw_config *settings, cw_source_k
     outputs->stamps_lines = live;
     if (outputs->json)
         CW_TRY(cw_lines_open(STDOUT_FILENO, live, outputs->options.monitor, &outputs->lines, err));
+    if (outputs->lines && kind == CW_SOURCE_REPLAY)
+        cw_lines_take_leisure(outputs->lines);
     if (outputs->publisher && kind == CW_SOURCE_REPLAY)
         cw_publisher_be_patient(outputs->publisher);
     return CW_OK;
