@@ -139,5 +139,7 @@ static inline double cw_emulator_gain(const cw_emulator *emulator, size_t detect
 
 /* The polynomials' input for a value or a purity, from -1 to 1. Those beyond are held there. */
 double cw_emulator_input(const cw_emulator *emulator, size_t unknown, double value);
-void cw_emulator_inputs(const cw_emulator *emulator, size_t unknown, double *values, size_t count);
 double cw_emulator_purity_input(const cw_emulator *emulator, size_t detector, double purity);
+
+/* Replaces several values by their inputs. */
+void cw_emulator_inputs(const cw_emulator *emulator, size_t unknown, double *x, size_t count);

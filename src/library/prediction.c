@@ -84,12 +84,12 @@ CW_WIDE static void apply_links(const uint8_t *link, size_t cells, cw_batch *sha
 {
     for (size_t cell = 0; cell < cells; cell++) {
         float *y = shape[cell].of;
-        if (link[cell] == CW_LINK_LOG2)
+        if (link[cell] == CW_LINK_LOG2) {
             CW_EACH_LANE (i)
-                y[i] = shape_within_bounds(cw_exp2(no_larger_than(y[i], 30)));
-        else
-            CW_EACH_LANE (i)
-                y[i] = shape_within_bounds(y[i]);
+                y[i] = cw_exp2(no_larger_than(y[i], 30));
+        }
+        CW_EACH_LANE (i)
+            y[i] = shape_within_bounds(y[i]);
     }
 }
 

@@ -12,6 +12,9 @@ static const double WANDER_BETWEEN_EPOCHS = 0.1;
  * along one of the hundreds of directions that the cells have. */
 static const double NEGLIGIBLE_DEVIANCE = 0.005;
 
+/* With fewer, the hazards would still be drawn and tested, so they keep this precision. */
+static const double LEAST_WAITS = 1e4;
+
 static double value_of(const cw_emulator *e, size_t j, double coordinate)
 {
     return e->facts.logarithmic[j] ? exp(coordinate) : coordinate;
@@ -270,8 +273,8 @@ static void focus(void *user, cw_cloud cloud, double power)
     if (count > 0)
         cw_cloud_pick(cloud, 0.5, count, values, NULL);
     cw_target_values(t, values, count, values);
-    const double waits = power * t->pool->power * t->pool->waits / t->dispersion;
-    cw_prediction_focus(&t->prediction, values, count, NEGLIGIBLE_DEVIANCE / fmax(waits, 1e4));
+    const double waits = fmax(t->pool->power * t->pool->waits / t->dispersion, LEAST_WAITS);
+    cw_prediction_focus(&t->prediction, values, count, NEGLIGIBLE_DEVIANCE / (power * waits));
 }
 
 cw_target cw_target_for_sampler(cw_likelihood_target *t)

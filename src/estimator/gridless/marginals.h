@@ -24,5 +24,5 @@ void cw_marginals_free(cw_marginals *marginals);
 
 /* Fills `status` (ok or edge), `flags`, the fields from `dimensions` to `joint`, and the
  * sensitivities. */
-void cw_marginals_fill(cw_marginals *marginals, const cw_likelihood_target *target,
-                       cw_cloud samples, cw_posterior *out);
+void cw_marginals_fill(cw_marginals *marginals, const cw_likelihood_target *target, cw_cloud cloud,
+                       cw_posterior *out);
