@@ -29,19 +29,20 @@ struct cw_summary {
     axis_summary axis[CW_MAX_AXES];
     const cw_marginal *marginals[CW_MAX_AXES];
     double covariance[CW_MAX_AXES * CW_MAX_AXES];
-    double *joint;
+    double *joint, *scratch; /* [point] */
 };
 
 cw_status cw_summary_create(const cw_grid *grid, cw_summary **out, cw_error *err)
 {
-    size_t size = grid->points;
+    size_t size = 2 * grid->points;
     for (size_t a = 0; a < grid->axes; a++)
         size += 3 * grid->axis[a].points;
     cw_summary *summary = *out = cw_calloc_touched(1, sizeof *summary + size * sizeof(double));
     if (!summary)
         return CW_NO_MEMORY(err);
     summary->joint = (double *)(summary + 1);
-    double *next = summary->joint + grid->points;
+    summary->scratch = summary->joint + grid->points;
+    double *next = summary->scratch + grid->points;
     for (size_t a = 0; a < grid->axes; a++) {
         summary->marginals[a] = &summary->axis[a].marginal;
         summary->axis[a].probability = grid->axes == 1 ? summary->joint : next;
@@ -55,15 +56,6 @@ cw_status cw_summary_create(const cw_grid *grid, cw_summary **out, cw_error *err
 void cw_summary_destroy(cw_summary *summary)
 {
     free(summary);
-}
-
-static void marginalise(const double *joint, size_t points, const cw_axis *axis, double *out)
-{
-    memset(out, 0, axis->points * sizeof *out);
-    for (const double *next = joint; next < joint + points;)
-        for (size_t i = 0; i < axis->points; i++)
-            for (size_t k = 0; k < axis->stride; k++)
-                out[i] += *next++;
 }
 
 CW_VECTORISED static void find_moments(axis_summary *s, const cw_axis *axis)
@@ -215,21 +207,48 @@ static bool describe_axis(axis_summary *s, const cw_axis *axis)
            (!axis->high_is_limit && s->density[axis->points - 1] > piled);
 }
 
-static double covariance_of(const cw_summary *summary, const cw_grid *grid, size_t a, size_t b)
+/* Sums `slabs` of `size` values, each with its weight, or with 1 for NULL. */
+CW_WIDE static void fold(const double *values, size_t slabs, size_t size, const double *weight,
+                         double *restrict out)
 {
-    const cw_axis *slow = &grid->axis[a], *fast = &grid->axis[b];
-    const double *next = summary->joint;
-    double sum = 0;
-    for (size_t start = 0; start < grid->points; start += slow->stride) {
-        double inner = 0;
-        while (next < summary->joint + start + slow->stride)
-            for (size_t j = 0; j < fast->points; j++)
-                for (size_t k = 0; k < fast->stride; k++)
-                    inner += *next++ * (fast->values[j] - summary->axis[b].marginal.mean);
-        sum +=
-            inner * (slow->values[cw_grid_index(grid, start, a)] - summary->axis[a].marginal.mean);
+    memset(out, 0, size * sizeof *out);
+    for (size_t i = 0; i < slabs; i++, values += size)
+        for (size_t k = 0; k < size; k++)
+            out[k] += (weight ? weight[i] : 1) * values[k];
+}
+
+/* Sums over all axes of `grid` from `first` on, but `axis`. */
+static void marginalise(const cw_grid *grid, size_t first, size_t axis, const double *values,
+                        double *scratch, double *out)
+{
+    const cw_axis *own = &grid->axis[axis], *outer = &grid->axis[first];
+    const size_t size = own->points * own->stride;
+    if (axis > first) {
+        fold(values, outer->points * outer->stride / size, size, NULL, scratch);
+        values = scratch;
     }
-    return sum;
+    for (size_t i = 0; i < own->points; i++)
+        out[i] = own->stride == 1 ? values[i] : cw_sum(values + i * own->stride, own->stride);
+}
+
+/* Between axis `a` and each later one, once the means are known. */
+static void find_covariances(cw_summary *summary, const cw_grid *grid, size_t a)
+{
+    const cw_axis *own = &grid->axis[a];
+    const size_t n = grid->axes, size = own->points * own->stride;
+    double *spare = summary->scratch, *moment = spare + grid->points / 2, line[CW_MAX_AXIS_POINTS];
+    if (a > 0)
+        fold(summary->joint, grid->points / size, size, NULL, spare);
+    for (size_t i = 0; i < own->points; i++)
+        line[i] = own->values[i] - summary->axis[a].marginal.mean;
+    fold(a > 0 ? spare : summary->joint, own->points, own->stride, line, moment);
+    for (size_t b = a + 1; b < n; b++) {
+        marginalise(grid, a + 1, b, moment, spare, line);
+        double sum = 0;
+        for (size_t j = 0; j < grid->axis[b].points; j++)
+            sum += line[j] * (grid->axis[b].values[j] - summary->axis[b].marginal.mean);
+        summary->covariance[a * n + b] = summary->covariance[b * n + a] = sum;
+    }
 }
 
 static void describe(cw_summary *summary, const cw_grid *grid, cw_posterior *out)
@@ -240,16 +259,15 @@ static void describe(cw_summary *summary, const cw_grid *grid, cw_posterior *out
     for (size_t b = 0; b < n; b++) {
         axis_summary *s = &summary->axis[b];
         if (n > 1)
-            marginalise(summary->joint, grid->points, &grid->axis[b], s->probability);
+            marginalise(grid, 0, b, summary->joint, summary->scratch, s->probability);
         if (describe_axis(s, &grid->axis[b]))
             out->status = CW_VERDICT_EDGE;
         if (s->marginal.peaks > 1)
             out->flags |= CW_FLAG_AMBIGUOUS;
         summary->covariance[b * n + b] = s->marginal.sd * s->marginal.sd;
-        for (size_t a = 0; a < b; a++)
-            summary->covariance[a * n + b] = summary->covariance[b * n + a] =
-                covariance_of(summary, grid, a, b);
     }
+    for (size_t a = 0; a + 1 < n; a++)
+        find_covariances(summary, grid, a);
     out->dimensions = n;
     out->parameters = summary->marginals;
     out->covariance = summary->covariance;

@@ -99,7 +99,6 @@ cw_status cw_options_init(cw_options *options, const cw_library *library, cw_err
     options->samples = -1;
     options->seed = 1;
     options->filters = CW_MAX_FILTERS;
-    options->track_step = CW_CLAMP((int64_t)cw_library_window(library) / 8, 8, 64);
     for (size_t a = 0; a < CW_MAX_UNKNOWNS; a++)
         options->drift[a] = -1;
     options->detectors = (cw_detector_map){cw_library_detectors(library), {0, 1, 2, 3, 4, 5, 6, 7}};

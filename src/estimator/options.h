@@ -32,7 +32,7 @@ typedef struct cw_options {
     size_t filters;                /* how many of the library's hidden-state filters may be used */
     double drift[CW_MAX_UNKNOWNS]; /* the parameter's units per root second */
     double jump_rate_hz;
-    int64_t track_step;
+    int64_t track_step; /* 0 for steps of the tracker's choice */
     cw_detector_map detectors;
     bool channels_named; /* so that clicks on other channels are no surprise */
     cw_prior prior;

@@ -9,7 +9,8 @@
 
 enum {
     ROWS_AT_ONCE = 4,
-    COLUMNS = 16
+    COLUMNS = 16, /* in the widest vector */
+    MOST_VECTORS = 6
 };
 
 typedef struct tally {
@@ -34,6 +35,7 @@ struct cw_chain {
     size_t mask;
     uint16_t *history; /* the newest cells, at least two windows of them */
     change *changes;
+    uint16_t *stretch_counts; /* [cell], all 0 between calls */
     uint16_t context_after[CW_MAX_BINS * CW_WAIT_DETECTORS];
     cw_binner binner;
 };
@@ -53,7 +55,8 @@ cw_status cw_chain_create(const cw_chain_model *model, size_t window, cw_chain *
         chain->mask = 2 * chain->mask + 1;
     chain->history = cw_calloc_touched(chain->mask + 1, sizeof *chain->history);
     chain->changes = cw_calloc_touched(chain->cells + ROWS_AT_ONCE, sizeof *chain->changes);
-    bool allocated = chain->history && chain->changes;
+    chain->stretch_counts = cw_calloc_touched(chain->cells, sizeof *chain->stretch_counts);
+    bool allocated = chain->history && chain->changes && chain->stretch_counts;
     for (tally *t = chain->horizon; t < chain->horizon + 2; t++) {
         t->counts = cw_calloc_touched(chain->cells, sizeof *t->counts);
         t->summed = cw_calloc_touched(chain->cells, sizeof *t->summed);
@@ -82,6 +85,7 @@ void cw_chain_destroy(cw_chain *chain)
     }
     free(chain->history);
     free(chain->changes);
+    free(chain->stretch_counts);
     free(chain);
 }
 
@@ -289,6 +293,58 @@ static const double *sum_total(cw_chain *chain)
 const double *cw_chain_log_likelihood(cw_chain *chain, cw_horizon horizon)
 {
     return horizon == CW_HORIZON_WINDOW ? sum_window(chain) : sum_total(chain);
+}
+
+/* Adds the rows' columns from `first` on, which are that many whole vectors. The sums stay in
+ * registers. */
+CW_INLINE void sum_roughly(const cw_chain_model *model, const change *c, const change *end,
+                           size_t first, const size_t vectors, double *restrict log_l)
+{
+    float sum[MOST_VECTORS * COLUMNS] = {0};
+    for (; c < end; c++) {
+        const float *row = model->log_p + c->cell * model->points + first, times = (float)c->times;
+#pragma GCC unroll 6
+        for (size_t v = 0; v < vectors * COLUMNS; v += COLUMNS) {
+#pragma omp simd
+            for (size_t p = 0; p < COLUMNS; p++)
+                sum[v + p] += times * row[v + p];
+        }
+    }
+    for (size_t p = 0; p < vectors * COLUMNS; p++)
+        log_l[first + p] = sum[p];
+}
+
+/* Floats take half the work, and are good enough for sums that are not carried forward. The last
+ * block of columns overlaps the one before. */
+CW_WIDE static void sum_rows_roughly(const cw_chain_model *model, const change *first,
+                                     const change *end, double *log_l)
+{
+    const size_t points = model->points, wide = (size_t)MOST_VECTORS * COLUMNS;
+    size_t p = 0;
+    for (; p + wide <= points; p += wide)
+        sum_roughly(model, first, end, p, MOST_VECTORS, log_l);
+    for (; p < points; p += COLUMNS)
+        sum_roughly(model, first, end, CW_MIN(p, points - COLUMNS), 1, log_l);
+}
+
+void cw_chain_stretch(cw_chain *chain, size_t older, size_t newer, double *log_l)
+{
+    uint16_t *restrict times = chain->stretch_counts;
+    change *end = chain->changes;
+    for (uint64_t i = chain->pushed - older, mask = chain->mask; i < chain->pushed - newer; i++) {
+        end->cell = chain->history[i & mask];
+        end += times[end->cell]++ == 0;
+    }
+    for (change *c = chain->changes; c < end; c++) {
+        c->times = times[c->cell];
+        times[c->cell] = 0;
+    }
+    if (chain->model.points >= COLUMNS) {
+        sum_rows_roughly(&chain->model, chain->changes, end, log_l);
+    } else {
+        memset(log_l, 0, chain->model.points * sizeof *log_l);
+        add_rows(&chain->model, chain->changes, end, log_l);
+    }
 }
 
 CW_WIDE void cw_chain_symbols(cw_chain *chain, cw_horizon horizon, int64_t *restrict counts)

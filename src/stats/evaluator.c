@@ -44,3 +44,11 @@ const double *cw_evaluator_log_likelihood(cw_evaluator *evaluator, cw_horizon ho
     return evaluator->hidden ? cw_hidden_log_likelihood(evaluator->hidden, horizon)
                              : cw_chain_log_likelihood(evaluator->chain, horizon);
 }
+
+void cw_evaluator_stretch(cw_evaluator *evaluator, size_t older, size_t newer, double *log_l)
+{
+    if (evaluator->hidden)
+        cw_hidden_stretch(evaluator->hidden, older, newer, log_l);
+    else
+        cw_chain_stretch(evaluator->chain, older, newer, log_l);
+}

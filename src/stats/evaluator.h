@@ -25,3 +25,6 @@ void cw_evaluator_gap(cw_evaluator *evaluator);
 
 /* The log-likelihood at each grid point, valid until the next call. */
 const double *cw_evaluator_log_likelihood(cw_evaluator *evaluator, cw_horizon horizon);
+
+/* As cw_chain_stretch. */
+void cw_evaluator_stretch(cw_evaluator *evaluator, size_t older, size_t newer, double *log_l);

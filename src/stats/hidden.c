@@ -190,35 +190,51 @@ static inline float log_mantissa(uint32_t level)
     return z * (2 + z2 * (2.0f / 3 + z2 * (2.0f / 5 + z2 * (2.0f / 7))));
 }
 
-CW_VECTORISED static const double *evaluate_anchors(cw_hidden *hidden, cw_horizon horizon)
+/* The levels as they stood that many waits ago. */
+static const uint32_t *levels_at(const cw_hidden *hidden, size_t age)
 {
-    const size_t lanes = hidden->tiles * CW_LANES;
-    const size_t oldest = hidden->newest == hidden->window ? 0 : hidden->newest + 1;
-    const uint32_t *now = hidden->levels + hidden->newest * lanes;
-    const uint32_t *then = hidden->levels + oldest * lanes;
+    const size_t row = hidden->newest - age + (age > hidden->newest ? hidden->window + 1 : 0);
+    return hidden->levels + row * hidden->tiles * CW_LANES;
+}
+
+CW_VECTORISED static const double *total_at_anchors(cw_hidden *hidden)
+{
+    const uint32_t *now = levels_at(hidden, 0);
     double *restrict log_l = hidden->log_l;
-    if (horizon == CW_HORIZON_TOTAL) {
-        for (size_t i = 0; i < lanes; i++)
-            log_l[i] = M_LN2 * (double)hidden->exponents[i] + log_mantissa(now[i]);
-        return log_l;
-    }
-    for (size_t i = 0; i < lanes; i++) {
+    for (size_t i = 0, lanes = hidden->tiles * CW_LANES; i < lanes; i++)
+        log_l[i] = M_LN2 * (double)hidden->exponents[i] + log_mantissa(now[i]);
+    return log_l;
+}
+
+CW_VECTORISED static const double *between(cw_hidden *hidden, size_t older, size_t newer)
+{
+    const cw_hidden_model *model = &hidden->model;
+    const uint32_t *now = levels_at(hidden, newer), *then = levels_at(hidden, older);
+    double *restrict log_l = hidden->log_l;
+    for (size_t i = 0, lanes = hidden->tiles * CW_LANES; i < lanes; i++) {
         const uint32_t wrapped = (now[i] >> MANTISSA_BITS) - (then[i] >> MANTISSA_BITS);
         const int32_t octaves = (int32_t)(wrapped << MANTISSA_BITS) >> MANTISSA_BITS;
         log_l[i] = M_LN2 * octaves + (log_mantissa(now[i]) - log_mantissa(then[i]));
     }
-    return log_l;
+    if (!model->blend)
+        return log_l;
+    cw_blend_roughly(model->blend, model->anchors, model->points, log_l, hidden->blended);
+    return hidden->blended;
 }
 
 const double *cw_hidden_log_likelihood(cw_hidden *hidden, cw_horizon horizon)
 {
     const cw_hidden_model *model = &hidden->model;
-    const double *log_l = evaluate_anchors(hidden, horizon);
+    if (horizon == CW_HORIZON_WINDOW)
+        return between(hidden, hidden->window, 0);
+    const double *log_l = total_at_anchors(hidden);
     if (!model->blend)
         return log_l;
-    if (horizon == CW_HORIZON_WINDOW)
-        cw_blend_roughly(model->blend, model->anchors, model->points, log_l, hidden->blended);
-    else
-        cw_blend(model->blend, model->anchors, model->points, log_l, hidden->blended);
+    cw_blend(model->blend, model->anchors, model->points, log_l, hidden->blended);
     return hidden->blended;
+}
+
+void cw_hidden_stretch(cw_hidden *hidden, size_t older, size_t newer, double *log_l)
+{
+    memcpy(log_l, between(hidden, older, newer), hidden->model.points * sizeof *log_l);
 }

@@ -3,6 +3,7 @@ cw_test(accept)
 cw_test(numerics)
 cw_test(library_file)
 cw_test(sequences)
+cw_test(tracker)
 cw_test(estimator)
 # Counts the allocations of the real-time calls.
 target_link_options(test_estimator PRIVATE

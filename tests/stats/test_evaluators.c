@@ -8,7 +8,7 @@
 #include <stdlib.h>
 
 enum {
-    POINTS = 19, /* a whole vector, and part of one */
+    POINTS = 115, /* a block of vectors, a whole one, and part of one */
     WINDOW = 30,
     COUNT = 4000,
     GAP_AT = 1500,
@@ -45,7 +45,7 @@ static float *random_floats(size_t count, double low, double high)
     return values;
 }
 
-/* Pushes the waits in random pieces, with one gap, and compares both spans after each. */
+/* Pushes the waits in random pieces, with one gap, and compares the spans after each. */
 static void assert_follows(const cw_surrogate *model, double tolerance)
 {
     cw_evaluator evaluator;
@@ -64,6 +64,12 @@ static void assert_follows(const cw_surrogate *model, double tolerance)
         const double *total = cw_evaluator_log_likelihood(&evaluator, CW_HORIZON_TOTAL);
         for (size_t p = 0; p < POINTS; p++)
             assert_near(total[p], running[end][p], tolerance);
+        const size_t older = CW_MIN(end, 1 + end % WINDOW), newer = older / 3;
+        double stretch[POINTS];
+        cw_evaluator_stretch(&evaluator, older, newer, stretch);
+        for (size_t p = 0; p < POINTS; p++) /* a sum of floats up to 270 is good to 1e-4 */
+            assert_near(stretch[p], running[end - newer][p] - running[end - older][p],
+                        fmax(tolerance, 1e-4));
         if (end == GAP_AT)
             cw_evaluator_gap(&evaluator);
     }

@@ -19,6 +19,8 @@ typedef struct cw_stencil_batch {
 
 typedef struct cw_fine_grid_axis {
     cw_stencil_batch *batch, *end;
+    size_t first, last; /* the library's points that the batches draw on */
+    double *slabs;      /* for each of the library's points, a slab that is fine on later axes */
 } cw_fine_grid_axis;
 
 typedef struct cw_fine_grid {
@@ -26,8 +28,12 @@ typedef struct cw_fine_grid {
     cw_grid grid;
     cw_fine_grid_axis axis[CW_MAX_AXES];
     double *log_norm; /* [point], per wait */
-    double *scratch[2];
+    double *sampled;  /* [point] */
+    double *scratch;
 } cw_fine_grid;
+
+/* Zeroed and touched, in whole vectors of the widest kind, and aligned for them. */
+void *cw_calloc_wide(size_t size);
 
 /* Room for up to points[a] values on each axis. Free it whether or not this failed. */
 cw_status cw_fine_grid_init(cw_fine_grid *fine_grid, const cw_interpolant *interpolant,

@@ -1,9 +1,6 @@
-/* Following a parameter that drifts or jumps: a Bayesian filter on a fine grid
- * (docs/method.md, equations 9 to 11).
- *
- * Every `track_step` waits the belief spreads by the drift, takes a little of the prior back for
- * the jumps, and is multiplied by the likelihood of those waits. Where the user states no drift,
- * four rates of drift run side by side and the data weigh them. Real-time safe after creation. */
+/* Following a parameter that drifts or jumps: when the filter steps, and over which waits
+ * (docs/method.md, "The tracker"). The steps depend on the waits alone, and not on how they are
+ * pushed or read. Real-time safe after creation. */
 #pragma once
 
 #include "estimator/learned/accumulator.h"

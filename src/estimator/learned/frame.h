@@ -1,0 +1,54 @@
+/* The tracker's grid: a fixed number of points, spread over a box that follows the belief. So the
+ * cost of a step does not grow as the belief narrows. Real-time safe after creation. */
+#pragma once
+
+#include "bayes/prior.h"
+#include "estimator/learned/fine_grid.h"
+
+/* In *places*: steps of the library's grid from its first point, so that an uneven axis is cut as
+ * finely as its maker meant. */
+typedef struct cw_box {
+    double from[CW_MAX_AXES], to[CW_MAX_AXES];
+} cw_box;
+
+typedef struct cw_frame {
+    const cw_prior *prior;
+    cw_fine_grid fine_grid;
+    cw_box whole, box;
+    float *prior_mass;             /* [point], as a share of the whole range's */
+    double log_whole[CW_MAX_AXES]; /* the sum of each axis's prior over that */
+} cw_frame;
+
+/* Borrows its arguments. Free it whether or not this failed. */
+cw_status cw_frame_init(cw_frame *frame, const cw_interpolant *interpolant, const cw_prior *prior,
+                        cw_error *err);
+void cw_frame_free(cw_frame *frame);
+
+/* Covers the whole range. Call it first, and when the prior has changed. */
+void cw_frame_restart(cw_frame *frame);
+void cw_frame_lay(cw_frame *frame, const cw_box *box);
+
+/* A single axis has enough points to cover its whole range always. */
+static inline bool cw_frame_moves(const cw_frame *frame)
+{
+    return frame->fine_grid.grid.axes > 1;
+}
+
+/* The box for a belief that lies in `extent`. That is `box` for as long as it serves, since every
+ * change blurs the belief a little. */
+cw_box cw_frame_choose(const cw_frame *frame, const cw_box *box, const cw_box *extent);
+
+/* The box with its ends along one axis moved by these amounts of the unknown, within the range. */
+cw_box cw_frame_move(const cw_frame *frame, cw_box box, size_t axis, double from_by, double to_by);
+
+/* The places between the points of a box. */
+static inline double cw_frame_cell(const cw_frame *frame, const cw_box *box, size_t axis)
+{
+    return (box->to[axis] - box->from[axis]) /
+           (double)(frame->fine_grid.grid.axis[axis].points - 1);
+}
+
+bool cw_box_equal(const cw_box *a, const cw_box *b);
+
+/* Of the values at the library's points that are in the box or next to it. */
+double cw_largest_in_box(const cw_grid *grid, const cw_box *box, const double *values);

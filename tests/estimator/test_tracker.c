@@ -1,0 +1,251 @@
+/* The tracker's vector loops against plain C, and its moving grid on an atom with two unknowns. */
+#include "atom_light.h"
+#include "small_library.h"
+
+#include "base/util.h"
+#include "estimator/estimator.h"
+#include "estimator/learned/bank.h"
+
+enum {
+    MODELS = CW_DRIFT_MODELS,
+    SIDE = 12,
+    MOST_POINTS = SIDE * SIDE * SIDE,
+    WINDOW = 100
+};
+
+static double plain[MOST_POINTS][MODELS];
+
+/* Fills the bank, and `plain` with the same. */
+static void fill(cw_bank *bank, cw_grid *grid, size_t axes, size_t points)
+{
+    double values[CW_MAX_AXIS_POINTS];
+    for (size_t i = 0; i < points; i++)
+        values[i] = (double)i;
+    *grid = (cw_grid){0};
+    for (size_t a = 0; a < axes; a++)
+        assert_ok(cw_grid_add_axis(grid, &"xyz"[a], values, points, NULL));
+    assert_ok(cw_bank_init(bank, grid, NULL));
+    cw_random random = cw_random_seed(1, axes);
+    for (size_t p = 0; p < grid->points; p++)
+        for (size_t k = 0; k < MODELS; k++)
+            plain[p][k] = bank->mass[p][k] = (float)(0.1 + cw_random_uniform(&random));
+}
+
+/* The tolerance is that of a few dozen operations on floats. */
+static void assert_plain(const cw_bank *bank)
+{
+    for (size_t p = 0; p < bank->grid->points; p++)
+        for (size_t k = 0; k < MODELS; k++)
+            assert_near(bank->mass[p][k], plain[p][k], 1e-5 * plain[p][k]);
+}
+
+/* Smoothing forwards and then backwards gives a variance of 2 hold / (1 - hold)^2. */
+static void check_blur(cw_bank *bank, size_t axis)
+{
+    static const double hold[MODELS] = {0, 0.05, 0.5, 0.9};
+    const cw_grid *grid = bank->grid;
+    const size_t stride = grid->axis[axis].stride;
+    double variance[MODELS];
+    for (size_t k = 0; k < MODELS; k++) {
+        variance[k] = 2 * hold[k] / pow(1 - hold[k], 2);
+        for (size_t p = 0; p < grid->points; p++)
+            if (cw_grid_index(grid, p, axis) > 0)
+                plain[p][k] += hold[k] * (plain[p - stride][k] - plain[p][k]);
+        for (size_t p = grid->points; p-- > 0;)
+            if (cw_grid_index(grid, p, axis) + 1 < grid->axis[axis].points)
+                plain[p][k] += hold[k] * (plain[p + stride][k] - plain[p][k]);
+    }
+    cw_bank_blur(bank, axis, variance);
+    assert_plain(bank);
+}
+
+static void check_weighing(cw_bank *bank)
+{
+    static double log_l[MOST_POINTS];
+    const cw_grid *grid = bank->grid;
+    double sum = 0, share[MODELS] = {0}, overall[MOST_POINTS] = {0};
+    for (size_t p = 0; p < grid->points; p++) {
+        log_l[p] = 9 * sin((double)p) - 40;
+        for (size_t k = 0; k < MODELS; k++)
+            sum += plain[p][k] *= exp(0.7 * log_l[p]);
+    }
+    size_t peak = 0;
+    for (size_t p = 0; p < grid->points; p++) {
+        for (size_t k = 0; k < MODELS; k++) {
+            share[k] += plain[p][k] /= sum;
+            overall[p] += plain[p][k];
+        }
+        peak = overall[p] > overall[peak] ? p : peak;
+    }
+    assert_near(cw_bank_weigh(bank, log_l, 0.7), log(sum), 1e-5);
+    assert_plain(bank);
+    assert_int_equal(cw_bank_peak(bank), peak);
+    for (size_t k = 0; k < MODELS; k++)
+        assert_near(bank->share[k], share[k], 1e-5);
+    for (size_t a = 0; a < grid->axes; a++) {
+        float marginal[CW_MAX_AXIS_POINTS];
+        cw_bank_marginal(bank, a, marginal);
+        for (size_t p = 0; p < grid->points; p++)
+            marginal[cw_grid_index(grid, p, a)] -= (float)overall[p];
+        for (size_t i = 0; i < grid->axis[a].points; i++)
+            assert_near(marginal[i], 0, 1e-5);
+    }
+}
+
+/* Forgetting half of a belief leaves its root, to 0.09 of an octave times that half, twice. */
+static void check_forgetting(cw_bank *bank)
+{
+    static double before[MOST_POINTS], after[MOST_POINTS];
+    static float flat[MOST_POINTS];
+    for (size_t p = 0; p < MOST_POINTS; p++)
+        flat[p] = 1e-3f;
+    cw_bank_read(bank, before);
+    cw_bank_forget(bank, 0.5, flat);
+    cw_bank_read(bank, after);
+    for (size_t p = 0; p < bank->grid->points; p++)
+        assert_near(log2(after[p] / after[0]), log2(before[p] / before[0]) / 2, 0.09);
+}
+
+TEST(the_banks_loops_are_those_of_plain_c)
+{
+    static const size_t shapes[][2] = {{1, 2}, {1, 403}, {2, 2 * (size_t)SIDE}, {3, SIDE}};
+    for (size_t i = 0; i < CW_COUNT(shapes); i++) {
+        cw_grid grid;
+        cw_bank bank;
+        fill(&bank, &grid, shapes[i][0], shapes[i][1]);
+        for (size_t a = 0; a < grid.axes; a++)
+            check_blur(&bank, a);
+        check_weighing(&bank);
+        check_forgetting(&bank);
+        cw_bank_free(&bank);
+        cw_grid_free(&grid);
+    }
+}
+
+static cw_library *library;
+
+typedef struct bench {
+    cw_estimator *estimator;
+    cw_random random;
+    int64_t now_ps;
+    double efficiency;
+    atom_light atom;
+} bench;
+
+static bench *start(const char *setting, uint64_t seed)
+{
+    bench *b = calloc(1, sizeof *b);
+    const char *settings[] = {"mode=track", setting, NULL};
+    assert_ok(cw_estimator_create(library, settings, &b->estimator, NULL));
+    b->random = cw_random_seed(seed, 0);
+    b->efficiency = 0.7;
+    atom_tune(&b->atom, 1.3);
+    return b;
+}
+
+static void finish(bench *b)
+{
+    cw_estimator_destroy(b->estimator);
+    free(b);
+}
+
+static const cw_marginal *const *shine(bench *b, size_t clicks)
+{
+    static int64_t time_ps[10000];
+    for (size_t i = 0; i < clicks; i += cw_random_uniform(&b->random) < b->efficiency)
+        time_ps[i] = b->now_ps += atom_wait_ps(&b->atom, &b->random);
+    cw_estimator_push(b->estimator, time_ps, NULL, clicks);
+    return cw_estimator_read(b->estimator)->parameters;
+}
+
+static double covered(const bench *b, const cw_marginal *const *m)
+{
+    return ((m[0]->low < b->atom.delta && b->atom.delta < m[0]->high) +
+            (m[1]->low < b->efficiency && b->efficiency < m[1]->high)) /
+           2.0;
+}
+
+TEST(neither_batches_nor_reads_change_a_moving_grid)
+{
+    static const char *const steps[] = {NULL, "track-step=7", "track-step=350"};
+    for (size_t i = 0; i < CW_COUNT(steps); i++) {
+        bench *whole = start(steps[i], 2), *pieces = start(steps[i], 2);
+        for (size_t jumps = 0; jumps < 3; jumps++) {
+            atom_tune(&whole->atom, 0.7 + 0.8 * (double)jumps);
+            atom_tune(&pieces->atom, whole->atom.delta);
+            const cw_marginal *const *a = shine(whole, 71 * (size_t)61), *const *b = NULL;
+            for (size_t piece = 0; piece < 71; piece++)
+                b = shine(pieces, 61);
+            assert_near(a[0]->mean, whole->atom.delta, 4 * a[0]->sd);
+            assert_memory_equal(a[0]->grid, b[0]->grid, a[0]->points * sizeof(double));
+            assert_memory_equal(a[0]->probability, b[0]->probability,
+                                a[0]->points * sizeof(double));
+        }
+        finish(whole);
+        finish(pieces);
+    }
+}
+
+/* 150 jumps leave a binomial sd of 2.4%. Long after one, the intervals allow for a drift that is
+ * not there, so their width is bounded instead: by that of all 46 windows, and that of 15. */
+TEST(jumps_out_of_the_grid_are_found_and_covered)
+{
+    enum {
+        JUMPS = 150
+    };
+    bench *b = start(NULL, 3);
+    double soon = 0, late = 0, soon_sd = 0, late_sd = 0;
+    for (size_t i = 0; i < JUMPS; i++) {
+        atom_tune(&b->atom, 0.4 + 2.2 * cw_random_uniform(&b->random));
+        b->efficiency = 0.5 + 0.45 * cw_random_uniform(&b->random);
+        const cw_marginal *const *m = shine(b, 6 * WINDOW + 13);
+        soon += covered(b, m) / JUMPS;
+        soon_sd += m[0]->sd / JUMPS;
+        m = shine(b, 40 * (size_t)WINDOW);
+        late += covered(b, m) / JUMPS;
+        late_sd += m[0]->sd / JUMPS;
+    }
+    assert_near(soon, 0.9, 0.07);
+    assert_true(late > 0.85);
+    assert_true(late_sd > soon_sd * sqrt(6.0 / 46) && late_sd < soon_sd * sqrt(6.0 / 15));
+    finish(b);
+}
+
+TEST(the_grid_makes_room_for_a_shift_and_for_a_silence)
+{
+    bench *b = start("drift=delta=0.1 per 1 s; efficiency=0 per 1 s", 4);
+    assert_ok(cw_estimator_set(b->estimator, "jump_rate", "0", NULL));
+    const cw_marginal before = *shine(b, 50 * (size_t)WINDOW)[0];
+    assert_true(before.grid[before.points - 1] - before.grid[0] < 0.8);
+    assert_ok(cw_estimator_shift(b->estimator, "delta", 0.8, NULL));
+    const cw_marginal after = *shine(b, 0)[0];
+    assert_near(after.mean, before.mean + 0.8, 0.2 * before.sd);
+    assert_near(after.sd, before.sd, 0.1 * before.sd);
+
+    /* Diffusion adds 0.15^2 to the variance in 2.25 s. The grid cuts off a little of its tails. */
+    cw_estimator_elapse(b->estimator, INT64_C(2250000000000));
+    assert_near(cw_estimator_read(b->estimator)->parameters[0]->sd, hypot(after.sd, 0.15), 0.015);
+    finish(b);
+
+    b = start(NULL, 5);
+    const double mean = shine(b, 50 * (size_t)WINDOW)[0]->mean;
+    assert_ok(cw_estimator_shift(b->estimator, "delta", -2.1, NULL));
+    assert_near(shine(b, 0)[0]->mean, 2.1 - mean, 0.03); /* half a cell; 0 is a mirror */
+    finish(b);
+}
+
+int main(void)
+{
+    library = small_library("[model]\nkind = atom\ntime_unit = 1 us\nrabi = 2\n[library]\n"
+                            "window = 100\nrecords = 300\n[infer]\ndelta = 0 : 3 : 16\n"
+                            "efficiency = 0.4 : 1 : 7\n");
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(the_banks_loops_are_those_of_plain_c),
+        cmocka_unit_test(neither_batches_nor_reads_change_a_moving_grid),
+        cmocka_unit_test(jumps_out_of_the_grid_are_found_and_covered),
+        cmocka_unit_test(the_grid_makes_room_for_a_shift_and_for_a_silence),
+    };
+    const int failed = cmocka_run_group_tests(tests, NULL, NULL);
+    cw_library_close(library);
+    return failed;
+}
