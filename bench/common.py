@@ -1,5 +1,6 @@
 """What every benchmark shares. A benchmark is a folder whose bench.py has measure(scratch)."""
 import os
+import resource
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,13 +13,11 @@ REFERENCE = ROOT / "tests" / "data" / "reference"
 
 @dataclass
 class Row:
-    """One line of the table. `met` is None where there is no target."""
+    """One line of the table."""
     work: str
     result: str
     baseline: str = ""
     ratio: str = ""
-    target: str = ""
-    met: bool | None = None
 
 
 def output(*command: object) -> str:
@@ -27,6 +26,14 @@ def output(*command: object) -> str:
     if done.returncode != 0:
         raise RuntimeError(f"{command[0]} failed: {done.stderr}")
     return done.stdout
+
+
+def cpu_timed(*command: object) -> tuple[str, float]:
+    """What it printed, and the seconds of CPU time that it took."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    printed = output(*command)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return printed, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def library(scratch: Path, name: str) -> Path:

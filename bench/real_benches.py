@@ -1,19 +1,19 @@
-"""`fit` on records from the independent simulator, at true values drawn from the priors.
+"""`fit` at true values drawn from the priors, on records from the independent simulator.
 
 Prints the tables of docs/accuracy.md, "Real benches".
 """
 import argparse
 import json
-import resource
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from common import PROGRAM, REFERENCE, ROOT, output
+from common import PROGRAM, REFERENCE, ROOT, cpu_timed
 
 sys.path.insert(0, str(ROOT / "tests" / "support"))
 import benches  # noqa: E402
@@ -23,15 +23,16 @@ Values = dict[str, float]
 Message = dict[str, Any]
 RECORD = Path(tempfile.mkdtemp()) / "clicks.npy"
 DETECTORS = ("splitter=0.45", "dead_time=45 ns", "jitter=350 ps", "delay.1=1.5 ns")
+ANGULAR = ("delta", "rabi", "gamma")
+AFTERPULSES = ("dead_time.1=30 ns", "afterpulse=1%", "afterpulse_delay=80 ns")
 
 
-def fit(name: str, *settings: str) -> Message:
+def fit(name: str, *settings: str, source: object = RECORD) -> Message:
     """The message, with the CPU time that it took."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
     sets = [word for setting in settings for word in ("--set", setting)]
-    message: Message = json.loads(
-        output(PROGRAM, "fit", REFERENCE / f"{name}.ini", "--source", RECORD, "--json", *sets))
-    return {**message, "seconds": resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before}
+    text, seconds = cpu_timed(PROGRAM, "fit", REFERENCE / f"{name}.ini", "--source", source,
+                              "--json", *sets)
+    return {**json.loads(text), "seconds": seconds}
 
 
 def draw(name: str, rng: np.random.Generator) -> Values:
@@ -63,11 +64,14 @@ def against_exact(records: int, rng: np.random.Generator) -> Iterator[str]:
 
 
 def summary(label: str, runs: list[tuple[Message, Values]], names: tuple[str, ...]) -> str:
-    held = [p["low"] <= truth[k] / benches.UNITS[p["unit"]] <= p["high"]
-            for found, truth in runs for k, p in found["parameters"].items() if k in names]
+    pairs = [(p, truth[k] / benches.UNITS[p["unit"]])
+             for found, truth in runs for k, p in found["parameters"].items() if k in names]
+    held = [p["low"] <= x <= p["high"] for p, x in pairs]
+    error = np.sqrt(np.mean([((p["mean"] - x) / p["sd"]) ** 2 for p, x in pairs]))
     misfits = sum(found["status"] == "misfit" for found, _ in runs)
-    return (f"{label}: {np.mean(held):.1%} of {len(held)} intervals, {misfits} of {len(runs)} "
-            f"misfit, up to {max(found['seconds'] for found, _ in runs):.1f} s of CPU")
+    return (f"{label}: {np.mean(held):.1%} of {len(held)} intervals, errors of {error:.2f} sd, "
+            f"{misfits} of {len(runs)} misfit, "
+            f"up to {max(found['seconds'] for found, _ in runs):.1f} s of CPU")
 
 
 def coverage(records: int, rng: np.random.Generator) -> Iterator[str]:
@@ -82,6 +86,31 @@ def coverage(records: int, rng: np.random.Generator) -> Iterator[str]:
                            dark_rate=truth["dark_rate"], dead_time=45, jitter=0.35, delays=(0, 1.5))
             runs.append((fit(name, *DETECTORS), truth))
         yield summary(name, runs, tuple(runs[0][1].keys() - {"efficiency"}))
+
+
+def flawed_source(name: str, truth: Values, clicks: int, rng: np.random.Generator) -> str:
+    """clickwise's own simulator, since the independent one has no afterpulses. The efficiency that
+    is drawn is the mean of one that wanders by 15%."""
+    levels = 1 - 0.15 * rng.random(13)
+    levels *= truth["efficiency"] / np.mean((levels[1:] + levels[:-1]) / 2)
+    photons = truth["efficiency"] * emitters.photon_rate(getattr(emitters, name)(truth))
+    times = np.linspace(0, clicks / (photons + 2 * truth["dark_rate"]), len(levels))
+    ramp = ", ".join(f"{t:.0f} ns: {level:.6%}" for t, level in zip(times, levels))
+    rates = [f"{k}={v * 1e3:.9g} {'Mrad/s' if k in ANGULAR else 'MHz'}"
+             for k, v in truth.items() if k != "efficiency"]
+    return f"sim:{REFERENCE / name}.ini?" + "&".join(
+        [*rates, *DETECTORS, *AFTERPULSES, f"schedule.efficiency=ramp({ramp})", f"clicks={clicks}",
+         f"seed={rng.integers(1 << 30)}"])
+
+
+def every_flaw(sizes: tuple[float, float], records: int, rng: np.random.Generator) -> Iterator[str]:
+    for name in "ion", "nv":
+        runs = []
+        for clicks in np.geomspace(*sizes, records).round().astype(int):
+            truth = draw(name, rng)
+            source = flawed_source(name, truth, clicks, rng)
+            runs.append((fit(name, *DETECTORS, *AFTERPULSES, source=source), truth))
+        yield summary(name, runs, tuple(runs[0][1]))
 
 
 def wrong_models(records: int, rng: np.random.Generator) -> Iterator[str]:
@@ -113,14 +142,15 @@ def dots(records: int, rng: np.random.Generator) -> Iterator[str]:
 
 def main() -> None:
     parts: dict[str, Callable[[int, np.random.Generator], Iterator[str]]] = {
-        "exact": against_exact, "coverage": coverage, "wrong": wrong_models, "dots": dots}
+        "exact": against_exact, "coverage": coverage, "wrong": wrong_models, "dots": dots,
+        "flaws": partial(every_flaw, (1e4, 1e7)), "long": partial(every_flaw, (1e8, 1e8))}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("records", type=int)
     arguments = parser.parse_args()
     for line in parts[arguments.part](arguments.records, np.random.default_rng(1)):
         print(line, flush=True)
-    RECORD.unlink()
+    RECORD.unlink(missing_ok=True)
     RECORD.parent.rmdir()
 
 

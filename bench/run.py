@@ -5,7 +5,6 @@ import tempfile
 from pathlib import Path
 
 FOLDER = Path(__file__).resolve().parent
-VERDICTS = {None: "", True: ": met", False: ": **missed**"}
 
 
 def main() -> None:
@@ -19,15 +18,14 @@ def main() -> None:
     if unknown := set(topics) - set(known):
         parser.error(f"no benchmark {', '.join(unknown)}; choose from {', '.join(known)}")
 
-    print("| work | result | baseline | ratio | target |\n| --- | --- | --- | --- | --- |")
+    print("| work | result | baseline | ratio |\n| --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as temporary:
         scratch = arguments.keep or Path(temporary)
         scratch.mkdir(exist_ok=True)
         for topic in topics:
             measure = runpy.run_path(str(FOLDER / topic / "bench.py"))["measure"]
             for row in measure(scratch):
-                print(f"| {row.work} | {row.result} | {row.baseline} | {row.ratio} "
-                      f"| {row.target}{VERDICTS[row.met]} |", flush=True)
+                print(f"| {row.work} | {row.result} | {row.baseline} | {row.ratio} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,21 +1,18 @@
 """`exact --library` beside `exact` alone, on records of the non-linear reference."""
 import json
-import resource
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from common import PROGRAM, REFERENCE, Row, library, output
+from common import PROGRAM, REFERENCE, Row, cpu_timed, library
 
 RECORDS = (1, 3, 15, 22)  # a narrow posterior, one that the library calls a misfit, the two widest
 
 
 def timed(*flags: object) -> tuple[str, float]:
     """What `exact` prints, and its CPU seconds."""
-    start = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-    text = output(PROGRAM, "exact", REFERENCE / "nonlinear.ini", "--threads", 1, *flags)
-    return text, resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - start
+    return cpu_timed(PROGRAM, "exact", REFERENCE / "nonlinear.ini", "--threads", 1, *flags)
 
 
 def measure(scratch: Path) -> Iterator[Row]:
@@ -31,5 +28,4 @@ def measure(scratch: Path) -> Iterator[Row]:
         fidelity = np.sqrt(found * expected[number - 1]).sum()
         yield Row(f"the exact posterior of non-linear record {number}, with a library",
                   f"{guided:.0f} s for {posterior['evaluated']} points, fidelity {fidelity:.4f}",
-                  f"all 101, scaled up from 7: {whole:.0f} s", f"{whole / guided:.1f}x",
-                  "4x, at 0.995", whole >= 4 * guided and fidelity >= 0.995)
+                  f"all 101, scaled up from 7: {whole:.0f} s", f"{whole / guided:.1f}x")

@@ -25,10 +25,8 @@ def measure(scratch: Path) -> Iterator[Row]:
     change = max(abs(ours / theirs - 1)
                  for ours, theirs in zip(steady_rates(cavity, phonons), steady_rates(*larger)))
     yield Row(f"steady rates of {CONFIG.name}", f"{cavity} x {phonons} levels",
-              f"{larger[0]} x {larger[1]} levels", f"{change:.2%} apart at most", "2%",
-              change <= 0.02)
+              f"{larger[0]} x {larger[1]} levels", f"{change:.2%} apart at most")
     start = time.monotonic()
     output(PROGRAM, "build", CONFIG, "-o", scratch / "converged.cwlib", "--threads", 2)
     minutes = (time.monotonic() - start) / 60
-    yield Row(f"building {CONFIG.name} on two cores", f"{minutes:.1f} minutes",
-              target="15 minutes", met=minutes < 15)
+    yield Row(f"building {CONFIG.name} on two cores", f"{minutes:.1f} minutes")

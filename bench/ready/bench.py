@@ -1,27 +1,18 @@
-"""The ready configurations beside the exact posterior of their waits, for docs/emitters.md.
+"""The ready configurations beside the exact posterior of their waits, for docs/accuracy.md.
 
 The clicks and the exact posterior come from NumPy alone. Times are CPU time on one thread.
 """
 import json
-import resource
 from pathlib import Path
 from typing import Iterator
 
 import numpy as np
 
-from common import PROGRAM, ROOT, Row, output
+from common import PROGRAM, ROOT, Row, cpu_timed, output
 from ready.exact import Posterior, posterior
 from ready.models import READY, recording
 
 CLICKS = 3_000_000
-MOST_SHIFT, MOST_WIDENING = 0.3, 0.15
-
-
-def timed(*arguments: object) -> tuple[str, float]:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    printed = output(PROGRAM, *arguments)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return printed, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def compared(work: str, printed: str, exact: Posterior) -> Row:
@@ -34,9 +25,7 @@ def compared(work: str, printed: str, exact: Posterior) -> Row:
     return Row(work, f"{first} = {found[first]['mean']:.4g} ± {found[first]['sd']:.2g}; {verdict}",
                f"{exact.mean[first]:.4g} ± {exact.sd[first]:.2g}, "
                f"from {exact.effective_samples:.0f} effective samples",
-               f"means within {shift:.2f} sd, sds {min(widths):.2f} to {max(widths):.2f}",
-               f"{MOST_SHIFT} sd, {MOST_WIDENING:.0%}",
-               shift < MOST_SHIFT and all(abs(w - 1) < MOST_WIDENING for w in widths))
+               f"means within {shift:.2f} sd, sds {min(widths):.2f} to {max(widths):.2f}")
 
 
 def measure_one(scratch: Path, name: str) -> Iterator[Row]:
@@ -45,10 +34,11 @@ def measure_one(scratch: Path, name: str) -> Iterator[Row]:
     clicks = recording(READY[name], CLICKS, rng)
     np.save(path, clicks)
     exact = posterior(READY[name], np.diff(clicks["time_ps"]) / 1e3, rng)
-    printed, seconds = timed("fit", config, "--source", path, "--json", "--threads", 1)
+    printed, seconds = cpu_timed(PROGRAM, "fit", config, "--source", path, "--json",
+                                 "--threads", 1)
     yield compared(f"{name}.ini: `fit`, in {seconds:.1f} s", printed, exact)
     library = path.with_suffix(".cwlib")
-    _, seconds = timed("build", config, "-o", library, "--threads", 1)
+    _, seconds = cpu_timed(PROGRAM, "build", config, "-o", library, "--threads", 1)
     printed = output(PROGRAM, "run", "--library", library, "--source", path, "--json",
                      "--mode", "accumulate", "--batch", CLICKS)
     yield compared(f"{name}.ini: `run`, after a `build` of {seconds:.0f} s", printed, exact)

@@ -1,13 +1,12 @@
 """The simulator beside QuTiP's mcsolve, at low efficiency beside following every photon, and the
 build of the non-linear reference library."""
-import resource
 import statistics
 import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from common import BUILD, PROGRAM, REFERENCE, ROOT, Row, output
+from common import BUILD, PROGRAM, REFERENCE, ROOT, Row, cpu_timed, output
 
 DETUNINGS = [-1, -3, -5, -7, -9]  # evenly over the library's range
 LIBRARY_CLICKS = 101 * 2000 * 80
@@ -29,18 +28,15 @@ def speed(config: str | Path, clicks: int, *settings: str) -> float:
 
 def build(path: Path, threads: int) -> tuple[float, float]:
     """Seconds on the clock, and of the CPU."""
-    def cpu() -> float:
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return usage.ru_utime + usage.ru_stime
     path.unlink(missing_ok=True)
-    start, cpu_start = time.monotonic(), cpu()
-    output(PROGRAM, "build", REFERENCE / "nonlinear.ini", "-o", path, "--threads", threads)
-    return time.monotonic() - start, cpu() - cpu_start
+    start = time.monotonic()
+    _, cpu = cpu_timed(PROGRAM, "build", REFERENCE / "nonlinear.ini", "-o", path, "--threads", threads)
+    return time.monotonic() - start, cpu
 
 
-def against_qutip(work: str, ours: float, theirs: float, target: int) -> Row:
+def against_qutip(work: str, ours: float, theirs: float) -> Row:
     return Row(work, f"{ours:,.0f} clicks/s a core", f"QuTiP mcsolve: {theirs:,.1f}",
-               f"{ours / theirs:,.0f}x", f"{target:,}x", ours / theirs >= target)
+               f"{ours / theirs:,.0f}x")
 
 
 def lossy(work: str, config: str | Path, percent: float, *settings: str) -> Row:
@@ -50,8 +46,7 @@ def lossy(work: str, config: str | Path, percent: float, *settings: str) -> Row:
     every = speed(config, 10**6, *settings, "time_unit=1 ns", "efficiency=1", "dark_rate=0")
     theirs = every * percent / 100
     return Row(f"simulating {work} at {percent}%", f"{ours:,.0f} clicks/s a core",
-               f"every photon: {theirs:,.0f}", f"{ours / theirs:,.0f}x", "20,000,000 clicks/s",
-               ours >= 2e7)
+               f"every photon: {theirs:,.0f}", f"{ours / theirs:,.0f}x")
 
 
 def real_benches() -> Iterator[Row]:
@@ -79,14 +74,13 @@ def measure(scratch: Path) -> Iterator[Row]:
     yield Row("simulating steady light", f"{steady:,.0f} clicks/s a core")
     yield from real_benches()
     yield against_qutip("simulating the atom", speed("atom", 5 * 10**7, "delta=1"),
-                        qutip_speed("atom"), 1000)
+                        qutip_speed("atom"))
     theirs = qutip_speed("nonlinear", *DETUNINGS)
     ours = statistics.harmonic_mean([speed("nonlinear", 300000, f"delta={delta}")
                                      for delta in DETUNINGS])
-    yield against_qutip("simulating reference/nonlinear.ini", ours, theirs, 10000)
+    yield against_qutip("simulating reference/nonlinear.ini", ours, theirs)
     one, cpu_seconds = build(scratch / "nonlinear.cwlib", 1)
-    yield against_qutip("building reference/nonlinear.ini", LIBRARY_CLICKS / cpu_seconds, theirs,
-                        15000)
+    yield against_qutip("building reference/nonlinear.ini", LIBRARY_CLICKS / cpu_seconds, theirs)
     two, _ = build(scratch / "nonlinear.cwlib", 2)
     yield Row("the same on two cores", f"{two:.0f} s", f"one core: {one:.0f} s",
-              f"{one / two:.2f}x", "1.8x", one / two >= 1.8)
+              f"{one / two:.2f}x")

@@ -1,0 +1,84 @@
+"""An NV centre with six unknowns and no grid: `fit`, one live posterior, and tracking."""
+import json
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from common import BUILD, PROGRAM, REFERENCE, Row, cpu_timed, library, output
+from gridless.chain import NAMES, Chain, benches, emitters, sample
+from streams import cache, millions, sim_uri, simulate
+
+WINDOW, CLICKS, SEEDS = 1_000_000, 100_000_000, 12
+STEADY = {"pump": "80", "shelving": "8", "recovery": "4", "efficiency": "1", "dark_rate": "10"}
+DRIFTING = {**STEADY, "schedule.recovery": "walk(0.1, 5 s, 2, 8)",
+            "schedule.pump": "walk(2, 5 s, 50, 120)"}
+
+
+def effective_samples(messages: list[dict[str, Any]]) -> float:
+    """As many independent draws would let a mean scatter as it does from seed to seed."""
+    found = np.array([[[m["parameters"][name][k] for k in ("mean", "sd")] for name in NAMES]
+                      for m in messages])
+    return float(1 / np.mean(found[..., 0].var(axis=0, ddof=1) / found[..., 1].mean(axis=0) ** 2))
+
+
+def fit_beside_emcee(scratch: Path) -> tuple[Row, Chain]:
+    rng = np.random.default_rng(1)
+    path = benches.record(scratch / "nv.npy", benches.light(emitters.nv, benches.NV, 3 * WINDOW, rng),
+                          rng, dark_rate=benches.NV["dark_rate"])
+    chain = sample(np.diff(np.load(path)["time_ps"]) / 1e3, benches.NV)
+    runs = [cpu_timed(PROGRAM, "fit", REFERENCE / "nv.ini", "--source", path, "--json", "--threads", 1,
+                      "--seed", seed) for seed in range(SEEDS)]
+    messages, seconds = [json.loads(text) for text, _ in runs], np.median([s for _, s in runs])
+    apart = max(abs(p["mean"] * benches.UNITS[p["unit"]] - chain.mean[name]) / chain.sd[name]
+                for name, p in messages[0]["parameters"].items())
+    samples = effective_samples(messages)
+    return Row(f"`fit` on 3 million clicks, worth {samples:,.0f} effective samples",
+               f"{seconds:.2f} s; means within {apart:.2f} sd of emcee's",
+               f"emcee: {chain.seconds(samples):.0f} s",
+               f"{chain.seconds(samples) / seconds:.0f}x"), chain
+
+
+def posteriors(scratch: Path, chain: Chain) -> Iterator[Row]:
+    """768 weighted particles are worth 400 independent ones or more."""
+    path = simulate(scratch / "steady.ptu", "nv", STEADY, CLICKS)
+    for mode, batch in ("window", WINDOW), ("window", 20_000), ("accumulate", WINDOW), ("track", WINDOW):
+        text = output(BUILD / "bench" / "stream", library(scratch, "nv"), path, batch, f"mode={mode}")
+        ms = np.loadtxt(text.splitlines())[:, 1] / 1e3
+        yield Row(f"a posterior in mode `{mode}`, after {batch:,} clicks",
+                  f"median {np.median(ms):.2f} ms, mean {ms.mean():.2f} ms, longest {ms.max():.0f} ms",
+                  f"emcee, for 400 samples: {chain.seconds(400):.1f} s",
+                  f"{chain.seconds(400) * 1e3 / ms.mean():,.0f}x")
+    path.unlink()
+
+
+def tracking(scratch: Path) -> Row:
+    path, log = scratch / "drifting.ptu", scratch / "drifting.csv"
+    output(PROGRAM, "convert", sim_uri("nv", {**DRIFTING, "truth": str(log)}), path, "--clicks", CLICKS,
+           "--speed", "max", "--overwrite")
+    rate = {}
+    for mode in "window", "track":
+        cache(path)
+        start = time.perf_counter()
+        text = output(PROGRAM, "run", "--library", library(scratch, "nv"), "--source", path, "--json",
+                      "--mode", mode)
+        rate[mode] = CLICKS / (time.perf_counter() - start)
+    path.unlink()
+    truth, held = np.genfromtxt(log, delimiter=",", names=True), []
+    for message in map(json.loads, text.splitlines()):
+        now = truth[np.searchsorted(truth["time_ps"], message["time_ps"]) - 1]
+        held += [p["low"] <= now[name] <= p["high"] for name, p in message["parameters"].items()
+                 if f"schedule.{name}" in DRIFTING]
+    return Row("`track` from a PTU file, as `pump` and `recovery` wander",
+               f"{millions(rate['track'])}; {np.mean(held):.0%} of {len(held)} intervals hold them",
+               f"`window`: {millions(rate['window'])}", f"{rate['track'] / rate['window']:.2f}")
+
+
+def measure(scratch: Path) -> Iterator[Row]:
+    library(scratch, "nv")
+    row, chain = fit_beside_emcee(scratch)
+    yield row
+    yield from posteriors(scratch, chain)
+    yield tracking(scratch)
