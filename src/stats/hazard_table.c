@@ -95,26 +95,50 @@ static void learn_tick(cw_tally *tally, const cw_wait *waits, size_t count)
     }
 }
 
-size_t cw_tally_push(cw_tally *tally, const cw_wait *waits, size_t count, double until_ps)
+/* Waits are whole picoseconds, so their sum is exact in any order. */
+CW_WIDE size_t cw_tally_admit(cw_tally *tally, const cw_wait *waits, size_t count, double until_ps)
+{
+    double duration_ps = tally->duration_ps;
+#pragma omp simd reduction(+ : duration_ps)
+    for (size_t i = 0; i < count; i++)
+        duration_ps += cw_wait_ps(waits[i]);
+    while (count > 1 && duration_ps - cw_wait_ps(waits[count - 1]) >= until_ps)
+        duration_ps -= cw_wait_ps(waits[--count]);
+    tally->duration_ps = duration_ps;
+    tally->waits += (uint32_t)count;
+    return count;
+}
+
+static inline unsigned context_after(cw_wait wait, float guard_ps, unsigned detectors)
+{
+    return cw_wait_ps(wait) >= guard_ps ? cw_wait_detector(wait) : detectors;
+}
+
+/* What can be vectorised comes first, and the scattered sums after it. */
+CW_WIDE static void count_waits(cw_tally *tally, const cw_wait *waits, size_t count)
 {
     const unsigned detectors = tally->bins->detectors, bins = tally->bins->count;
     const float per_ps = (float)(1 / tally->bins->unit_ps), guard_ps = (float)tally->bins->guard_ps;
-    unsigned context = tally->context;
-    double duration_ps = tally->duration_ps;
-    size_t taken = 0;
-    do {
-        const float wait_ps = cw_wait_ps(waits[taken]);
-        const unsigned detector = cw_wait_detector(waits[taken]);
-        const unsigned step = cw_octave_step(wait_ps * per_ps);
-        const unsigned row = context * bins + tally->bin_of[CW_MIN(step, CW_HAZARD_STEPS - 1)];
-        tally->count[row * detectors + detector]++;
-        tally->sum_ps[row] += wait_ps;
-        duration_ps += wait_ps;
-        context = wait_ps >= guard_ps ? detector : detectors;
-    } while (++taken < count && duration_ps < until_ps);
-    tally->context = context;
-    tally->duration_ps = duration_ps;
-    tally->waits += (uint32_t)taken;
+    uint32_t step[CW_TALLY_CHUNK], first_row[CW_TALLY_CHUNK + 1];
+    first_row[0] = tally->context * bins;
+    for (size_t i = 0; i < count; i++) {
+        step[i] = CW_MIN(cw_octave_step(cw_wait_ps(waits[i]) * per_ps), CW_HAZARD_STEPS - 1);
+        first_row[i + 1] = context_after(waits[i], guard_ps, detectors) * bins;
+    }
+    for (size_t i = 0; i < count; i++) {
+        const cw_wait wait = waits[i];
+        const unsigned row = first_row[i] + tally->bin_of[step[i]];
+        tally->count[row * detectors + cw_wait_detector(wait)]++;
+        tally->sum_ps[row] += cw_wait_ps(wait);
+    }
+    tally->context = context_after(waits[count - 1], guard_ps, detectors);
+}
+
+size_t cw_tally_push(cw_tally *tally, const cw_wait *waits, size_t count, double until_ps)
+{
+    const size_t taken = cw_tally_admit(tally, waits, count, until_ps);
+    for (size_t at = 0; at < taken; at += CW_TALLY_CHUNK)
+        count_waits(tally, waits + at, CW_MIN(taken - at, CW_TALLY_CHUNK));
     learn_tick(tally, waits, taken);
     return taken;
 }

@@ -17,6 +17,7 @@
 #define CW_HAZARD_BINS 160
 #define CW_HAZARD_STEPS (48 * CW_OCTAVE_STEPS)
 #define CW_DELAY_STEPS 32768
+#define CW_TALLY_CHUNK 512 /* waits whose bins are found at once, within the first cache */
 #define CW_HAZARD_ROWS (CW_HAZARD_DETECTORS * CW_HAZARD_BINS)
 #define CW_HAZARD_CELLS (CW_HAZARD_ROWS * CW_HAZARD_DETECTORS)
 
@@ -85,6 +86,9 @@ size_t cw_tally_push(cw_tally *tally, const cw_wait *waits, size_t count, double
 
 size_t cw_tally_push_pulsed(cw_tally *tally, const cw_wait *waits, const int64_t *delay_ps,
                             size_t count, double until_ps);
+
+/* What both begin with: counts the waits to be taken, and their time. */
+size_t cw_tally_admit(cw_tally *tally, const cw_wait *waits, size_t count, double until_ps);
 
 /* Writes the clicks of each cell, and the exposure of each row in seconds times `weight`. */
 void cw_tally_table(const cw_tally *tally, double weight, float *clicks, float *exposure);

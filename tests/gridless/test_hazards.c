@@ -33,7 +33,7 @@ TEST(a_tally_holds_each_waits_time_in_each_bin)
         waits[i] = cw_wait_pack(floorf(4e4F * (float)cw_draw_exponential(&random)), i % 3 == 0);
     cw_tally_init(&tally, &bins);
     for (size_t done = 0; done < WAITS;)
-        done += cw_tally_push(&tally, waits + done, CW_MIN(WAITS - done, 77), INFINITY);
+        done += cw_tally_push(&tally, waits + done, CW_MIN(WAITS - done, done / 2 + 1), INFINITY);
     cw_tally_table(&tally, 1, clicks, exposure);
     for (size_t row = 0; row < cw_hazard_rows(&bins); row++) {
         const size_t b = row % bins.count;
@@ -52,6 +52,48 @@ TEST(a_tally_holds_each_waits_time_in_each_bin)
         assert_near(clicks[2 * row], ended[0], 0);
         assert_near(clicks[2 * row + 1], ended[1], 0);
     }
+}
+
+/* Four detectors on cables of 0 to 9 ns, each with its clicks within 2 ns of its pulse. */
+TEST(a_pulsed_tally_counts_delays_and_pairs_until_its_time_is_up)
+{
+    enum {
+        WAITS = 3000,
+        PERIOD_PS = 10000,
+        UNIT_PS = 100
+    };
+    cw_hazard_bins bins = {UNIT_PS,        .period_ps = PERIOD_PS,
+                           .lead_ps = 0.5, .origin_step = {0, 30, 60, 90},
+                           .detectors = 4, .count = 25};
+    for (size_t b = 0; b <= bins.count; b++)
+        bins.first_step[b] = (uint16_t)(4 * b);
+    cw_random random = cw_random_seed(4, 0);
+    cw_wait waits[WAITS];
+    int64_t delay_ps[WAITS], pulse = 0, last_ps = 0, until_ps = 0;
+    uint32_t expected[26 * 4] = {0};
+    for (unsigned i = 0, last = 0; i < WAITS; i++) {
+        const unsigned detector = cw_random_bits(&random) % 4;
+        const bool shares_pulse = i > 0 && detector > last && cw_random_bits(&random) % 2;
+        const int64_t since_ps = (int64_t)(cw_random_bits(&random) % 2000);
+        pulse += shares_pulse ? 0 : 2 + (int64_t)(cw_random_bits(&random) % 5);
+        const int64_t time_ps = pulse * PERIOD_PS + 3000 * (int64_t)detector + since_ps;
+        waits[i] = cw_wait_pack((float)(time_ps - last_ps), detector);
+        delay_ps[i] = time_ps % PERIOD_PS;
+        if (i < WAITS - 100) {
+            expected[since_ps / 400 * 4 + detector]++;
+            expected[(size_t)25 * 4] += shares_pulse;
+            until_ps = time_ps;
+        }
+        last = detector;
+        last_ps = time_ps;
+    }
+    cw_tally_init(&tally, &bins);
+    assert_int_equal(cw_tally_push_pulsed(&tally, waits, delay_ps, 7, (double)until_ps), 7);
+    assert_int_equal(
+        cw_tally_push_pulsed(&tally, waits + 7, delay_ps + 7, WAITS - 7, (double)until_ps),
+        WAITS - 107);
+    assert_near(tally.duration_ps, (double)until_ps, 0);
+    assert_memory_equal(tally.count, expected, sizeof expected);
 }
 
 /* Each bin's clicks are Poisson about rate x exposure, so the deviance is chi-square. */
@@ -210,6 +252,7 @@ int main(void)
     cw_draw_init();
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_tally_holds_each_waits_time_in_each_bin),
+        cmocka_unit_test(a_pulsed_tally_counts_delays_and_pairs_until_its_time_is_up),
         cmocka_unit_test(a_coarse_tick_does_not_beat_against_the_edges),
         cmocka_unit_test(the_atoms_exposures_add_up_to_its_mean_wait),
         cmocka_unit_test(steady_hazards_match_the_simulator),
