@@ -15,8 +15,8 @@ enum {
  * within these factors. */
 static const double DISPERSION_SETTLED = 1.1, FADING_SETTLED = 1.5;
 
-/* A search from the prior costs as much as 30 updates. It waits for so many windows, unless the
- * test of fit gives a p-value below this. */
+/* A search from the prior costs as much as 30 updates. It waits for so many, and for so many
+ * windows, unless the test of fit gives a p-value below this. */
 static const double PATIENCE = 32, DOUBT = 0.005;
 
 /* The standard deviation of the brightness that is too much for an efficiency's wandering. */
@@ -94,16 +94,20 @@ static bool must_search(const cw_belief *self)
     }
     const bool in_doubt = self->is_constant || self->is_ambiguous || self->smc.is_awkward ||
                           self->fit.p_value < DOUBT;
-    return fresh > self->pool.waits / 2 && (in_doubt || passed > PATIENCE * self->pool.waits);
+    const bool due = self->followed >= PATIENCE && passed > PATIENCE * self->pool.waits;
+    return fresh > self->pool.waits / 2 && (in_doubt || due);
 }
 
 static void sample(cw_belief *self)
 {
     const cw_target target = cw_target_for_sampler(&self->target);
     self->target.dispersion = dispersion_of(self);
-    if (self->sampled && !must_search(self) && cw_smc_follow(&self->smc, &target))
+    if (self->sampled && !must_search(self) && cw_smc_follow(&self->smc, &target)) {
+        self->followed++;
         return;
+    }
     cw_smc_sample(&self->smc, &target);
+    self->followed = 0;
     if (self->fit.dispersion == 1 && self->scatter == 1)
         self->log_evidence = self->smc.log_evidence;
     const size_t segments = self->pool.segments;

@@ -26,6 +26,7 @@ typedef struct cw_belief {
     double log_evidence; /* relative to a perfect fit, from the last start without widening */
     bool sampled, is_ambiguous;
     double sampled_at_s; /* on the history's clock */
+    double followed;     /* updates since then */
 } cw_belief;
 
 /* The history and the prior are borrowed. On failure *out may still need destroying. */
