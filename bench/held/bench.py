@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from common import PROGRAM, Row, library, output
-from streams import (ATOM, DOT, LATE_ATOM, Stream, cache, dot_t2, dot_t3, fitted_library, millions,
-                     ptu)
+from streams import (ATOM, DOT, LATE_ATOM, NV, Stream, cache, dot_t2, dot_t3, fitted_library,
+                     millions, ptu)
 
 TAGGER_RATE, POSTERIORS_A_SECOND = 90e6, 100
 
@@ -33,6 +33,10 @@ def cases(scratch: Path) -> Iterator[Case]:
     stream, delays = ptu(stream.path, "atom", LATE_ATOM), ("--delays", "1=-20us")
     yield Case("the atom with `--delays` on one of two channels", atom, stream, delays)
     yield Case("the atom with both", atom, stream, delays, records=True, rate=50e6)
+    stream = ptu(stream.path, "nv", NV)
+    for mode in "window", "accumulate", "track":
+        yield Case(f"an NV centre with six unknowns and no grid, in mode `{mode}`",
+                   library(scratch, "nv"), stream, ("--mode", mode))
     stream.path.unlink()
     dot = fitted_library(scratch, "dot", DOT)
     yield Case("a pulsed dot on two detectors, with no grid, as T3", dot, dot_t3(path))

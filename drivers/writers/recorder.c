@@ -1,5 +1,6 @@
 #include "drivers/writers/recorder.h"
 
+#include "base/fold.h"
 #include "base/ring.h"
 #include "base/thread.h"
 #include "base/util.h"
@@ -86,11 +87,6 @@ cw_status cw_recorder_open(const char *path, bool overwrite, bool may_wait,
     return status;
 }
 
-void cw_recorder_expect_pulses(cw_recorder *r)
-{
-    cw_ring_expect_pulses(r->ring);
-}
-
 static void commit(cw_recorder *r)
 {
     if (r->open)
@@ -101,7 +97,7 @@ static void commit(cw_recorder *r)
 /* A block with room for more clicks, after any gap that is owed; NULL if the ring is full. */
 static cw_block *reserve(cw_recorder *r, const cw_block *clicks, bool wait)
 {
-    if (r->open && !r->gap && cw_block_can_append(r->open, clicks))
+    if (r->open && !r->gap && cw_fold_can_append(r->open, clicks))
         return r->open;
     commit(r);
     cw_block *slot;
@@ -131,7 +127,7 @@ void cw_recorder_push(cw_recorder *r, const cw_block *block)
         r->dropped += block->count;
         return;
     }
-    cw_block_append(slot, block);
+    cw_fold_append(slot, block);
     /* While the disk lags, small blocks share a slot, so that the ring lasts far longer. */
     if (r->may_wait || cw_ring_used(r->ring) < WAKING_BLOCKS)
         commit(r);

@@ -14,9 +14,6 @@ typedef struct cw_recorder cw_recorder;
 cw_status cw_recorder_open(const char *path, bool overwrite, bool may_wait,
                            const cw_monitor *monitor, cw_recorder **out, cw_error *err);
 
-/* Optional, before the first push: touches the memory that delays will need. */
-void cw_recorder_expect_pulses(cw_recorder *recorder);
-
 /* Copies the block; call it from one thread. Neither allocates nor locks. If writing has failed,
  * the monitor was warned, the run can go on, and closing reports the failure. */
 void cw_recorder_push(cw_recorder *recorder, const cw_block *block);

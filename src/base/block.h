@@ -20,6 +20,9 @@ typedef struct cw_block {
     uint64_t lost;      /* clicks known to be missing in that gap */
     int64_t arrived_ns; /* cw_now_ns() when the block entered the ring */
     double period_ps;   /* unrounded, or 0 for steady light; it means nothing without clicks */
+    /* Only within a ring; see base/fold.h. */
+    unsigned delay_bits;
+    int64_t first_ps;
     _Alignas(64) int64_t time_ps[CW_BLOCK_CLICKS];
     int16_t channel[CW_BLOCK_CLICKS];
     int64_t delay_ps[CW_BLOCK_CLICKS]; /* only with a period: from 0 to below it */
@@ -31,6 +34,7 @@ static inline void cw_block_clear(cw_block *block)
     block->gap = false;
     block->lost = 0;
     block->period_ps = 0;
+    block->delay_bits = 0;
 }
 
 /* Whether the clicks of `from` can follow those of `to` in one block. */

@@ -2,6 +2,7 @@
  * enough for a long hiccup then works within a few cached blocks while the consumer keeps up. */
 #include "base/ring.h"
 
+#include "base/fold.h"
 #include "base/util.h"
 
 #include <linux/futex.h>
@@ -39,6 +40,10 @@ struct cw_ring {
     uint32_t spares, reclaimed;
     cw_block *reserved;
     bool shrunk;
+
+    /* The consumer's own. */
+    APART const cw_block *oldest;
+    cw_block unfolded;
 };
 
 cw_status cw_ring_create(size_t blocks, bool busy_poll, cw_ring **out, cw_error *err)
@@ -137,11 +142,11 @@ cw_block *cw_ring_reserve(cw_ring *ring)
     return ring->reserved;
 }
 
-/* Delays nearly double a block, so half the blocks are given up: spare ones, the longest unused.
- */
+/* Delays are 8 of a pulsed click's 18 bytes, so that share of the blocks is given up: spare ones,
+ * the longest unused. */
 static void shrink(cw_ring *ring)
 {
-    const uint32_t surplus = CW_MIN((ring->mapped - 1) / 2, ring->spares);
+    const uint32_t surplus = CW_MIN(ring->mapped * 8 / 18, ring->spares);
     const size_t page = (size_t)sysconf(_SC_PAGESIZE);
     for (uint32_t i = 0; i < surplus; i++) {
         const size_t skipped = -(uintptr_t)ring->spare[i] % page;
@@ -154,16 +159,9 @@ static void shrink(cw_ring *ring)
     ring->shrunk = true;
 }
 
-void cw_ring_expect_pulses(cw_ring *ring)
-{
-    shrink(ring);
-    for (uint32_t i = 0; i < ring->spares; i++)
-        memset(ring->spare[i]->delay_ps, 0, sizeof ring->spare[i]->delay_ps);
-}
-
 void cw_ring_commit(cw_ring *ring)
 {
-    if (!ring->shrunk && ring->reserved->period_ps > 0)
+    if (!ring->shrunk && ring->reserved->period_ps > 0 && ring->reserved->delay_bits == 0)
         shrink(ring);
     const uint32_t head = atomic_load_explicit(&ring->head, memory_order_relaxed);
     ring->reserved->arrived_ns = cw_now_ns();
@@ -188,11 +186,14 @@ void cw_ring_finish(cw_ring *ring)
 const cw_block *cw_ring_peek(cw_ring *ring)
 {
     const uint32_t tail = atomic_load_explicit(&ring->tail, memory_order_relaxed);
-    return atomic_load(&ring->head) == tail ? NULL : ring->slots[tail & ring->mask];
+    if (!ring->oldest && atomic_load(&ring->head) != tail)
+        ring->oldest = cw_unfold(ring->slots[tail & ring->mask], &ring->unfolded);
+    return ring->oldest;
 }
 
 void cw_ring_release(cw_ring *ring)
 {
+    ring->oldest = NULL;
     atomic_fetch_add(&ring->tail, 1);
     if (half_free(ring))
         wake(&ring->producer_sleeps);

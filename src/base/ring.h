@@ -10,8 +10,8 @@
 typedef struct cw_ring cw_ring;
 
 /* `blocks` is from 2 to 65536. Their memory is touched here, but for the delays: with the first
- * pulsed clicks the capacity shrinks to pay for those. With `busy_poll` the waits spin and never
- * sleep. */
+ * block that uses those, the capacity shrinks to pay for them. With `busy_poll` the waits spin and
+ * never sleep. */
 cw_status cw_ring_create(size_t blocks, bool busy_poll, cw_ring **out, cw_error *err);
 void cw_ring_destroy(cw_ring *ring);
 
@@ -21,12 +21,10 @@ cw_block *cw_ring_reserve(cw_ring *ring);
 void cw_ring_commit(cw_ring *ring);
 /* Waits until half the ring is free, so that a fast producer is not woken for every block. */
 void cw_ring_wait_space(cw_ring *ring, int64_t timeout_ns);
-/* Optional, before the first block: shrinks the ring now, and touches the delays' memory too. */
-void cw_ring_expect_pulses(cw_ring *ring);
 /* No more blocks will come. */
 void cw_ring_finish(cw_ring *ring);
 
-/* The consumer. Peeking gives the oldest block, which stays until it is released, or NULL. */
+/* The consumer. Peeking gives the oldest block, unfolded, until it is released; or NULL. */
 const cw_block *cw_ring_peek(cw_ring *ring);
 void cw_ring_release(cw_ring *ring);
 /* Waits until the ring holds so many blocks, or for the producer's finish or cw_ring_wake. A

@@ -1,10 +1,12 @@
 #include "run/feed.h"
 
+#include "base/fold.h"
+
 #include <stdlib.h>
 #include <string.h>
 
 enum {
-    LIVE_BLOCKS = 768, /* 32 MB: 35 ms at 90 million clicks a second */
+    LIVE_BLOCKS = 1024, /* 42 MB: 47 ms at 90 million clicks a second */
     LEAN_BLOCKS = 384,
     WAITING_BLOCKS = 64,
     STOP_CHECK_NS = 20000000
@@ -65,13 +67,13 @@ static bool crowded(const cw_feed *feed)
  * however finely the source delivers them. */
 static void pack(cw_feed *feed, const cw_block *in)
 {
-    if (feed->held && !cw_block_can_append(feed->held, in))
+    if (feed->held && !cw_fold_can_append(feed->held, in))
         commit_held(feed);
     if (!feed->held && (feed->held = cw_ring_reserve(feed->ring)))
         cw_block_clear(feed->held);
     cw_block *held = feed->held;
     if (held) {
-        cw_block_append(held, in);
+        cw_fold_append(held, in);
         held->gap |= in->gap;
         held->lost += in->lost;
     } else if (in->count > 0 || in->gap) {

@@ -51,8 +51,6 @@ static cw_status open_loop(cw_pipeline *pipeline, cw_config *settings, cw_error 
     const bool records = cw_config_find(settings, "run", "record");
     CW_TRY(cw_feed_open(&pipeline->feed, pipeline->source, records, pipeline->realtime.busy_poll,
                         err));
-    if (cw_library_period_ps(pipeline->engine.library) > 0)
-        cw_ring_expect_pulses(pipeline->feed.ring);
     cw_calls_init(&loop->calls, pipeline->feed.ring);
     loop->report.feed = loop->feed = &pipeline->feed;
     loop->report.engine = loop->engine = &pipeline->engine;
@@ -92,11 +90,8 @@ static cw_status open_files(cw_pipeline *pipeline, cw_config *settings, cw_error
         CW_TRY(cw_checkpoint_open(checkpoint, &pipeline->loop, &pipeline->checkpoint, err));
     if (!record)
         return CW_OK;
-    CW_TRY(cw_recorder_open(record, overwrite, pipeline->feed.kind != CW_SOURCE_LIVE,
-                            pipeline->loop.monitor, &pipeline->loop.recorder, err));
-    if (cw_library_period_ps(pipeline->engine.library) > 0)
-        cw_recorder_expect_pulses(pipeline->loop.recorder);
-    return CW_OK;
+    return cw_recorder_open(record, overwrite, pipeline->feed.kind != CW_SOURCE_LIVE,
+                            pipeline->loop.monitor, &pipeline->loop.recorder, err);
 }
 
 static void warn_of_idle_settings(const cw_pipeline *pipeline, cw_config *settings,

@@ -1,2 +1,3 @@
+cw_test(fold)
 cw_test(ring THREADED)
 cw_test(sift)
