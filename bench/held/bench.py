@@ -4,15 +4,17 @@ A recording in the page cache is paced as a device would deliver it, with no wai
 A source that fell behind its pace would lose nothing either, so the rate that was reached counts.
 """
 import json
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 from common import PROGRAM, Row, library, output
 from streams import (ATOM, DOT, LATE_ATOM, NV, Stream, cache, dot_t2, dot_t3, fitted_library,
                      millions, ptu)
 
-TAGGER_RATE, POSTERIORS_A_SECOND = 90e6, 100
+TAGGER_RATE, POSTERIORS_A_SECOND, RUNS = 90e6, 100, 5
 
 
 @dataclass
@@ -45,10 +47,12 @@ def cases(scratch: Path) -> Iterator[Case]:
     path.unlink()
 
 
-def hold(scratch: Path, case: Case) -> Row:
-    stream, copy = case.stream, scratch / "held-copy.ptu"
+def run_once(case: Case, copy: Path) -> tuple[float, float, int]:
+    """Clicks and posteriors a second, and the clicks that were lost or not recorded."""
+    stream = case.stream
     about = json.loads(output(PROGRAM, "info", stream.path, *stream.flags, "--json"))
     speed = case.rate * (about["last_ps"] - about["first_ps"]) * 1e-12 / stream.clicks
+    os.sync()  # or the disk would still be busy with the run before
     cache(stream.path)
     text = output(PROGRAM, "run", "--library", case.library, "--source", stream.path, *stream.flags,
                   *case.flags, *(("--record", copy, "--overwrite") if case.records else ()),
@@ -58,14 +62,21 @@ def hold(scratch: Path, case: Case) -> Row:
     first, last = messages[0], messages[-1]
     assert last["clicks"] + last["lost"] == stream.clicks
     seconds = (last["wall_ns"] - last["age_ns"] - first["wall_ns"] + first["age_ns"]) * 1e-9
-    reached = (stream.clicks - first["clicks"] - first["lost"]) / seconds
-    result = f"{millions(reached)}, {last['lost']:,} lost"
+    kept = last["clicks"]
     if case.records:
-        recorded = json.loads(output(PROGRAM, "info", copy, "--json"))["clicks"]
-        result += f", {last['clicks'] - recorded:,} not recorded"
+        kept = json.loads(output(PROGRAM, "info", copy, "--json"))["clicks"]
         copy.unlink()
-    return Row(f"live: {case.work}", f"{result}; {len(messages) / seconds:.0f} posteriors/s",
-               f"the pace: {millions(case.rate)}", f"{reached / case.rate:.2f}")
+    return ((stream.clicks - first["clicks"] - first["lost"]) / seconds, len(messages) / seconds,
+            stream.clicks - kept)
+
+
+def hold(scratch: Path, case: Case) -> Row:
+    rates, posteriors, lost = zip(*(run_once(case, scratch / "held-copy.ptu") for _ in range(RUNS)))
+    worst = f", and at most {max(lost) / case.stream.clicks:.2%}" * (max(lost) > 0)
+    return Row(f"live: {case.work}",
+               f"{millions(min(rates))}, {median(posteriors):.0f} posteriors/s; "
+               f"none lost in {lost.count(0)} of {RUNS} runs{worst}",
+               f"the pace: {millions(case.rate)}", f"{min(rates) / case.rate:.2f}")
 
 
 def measure(scratch: Path) -> list[Row]:

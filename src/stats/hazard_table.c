@@ -95,13 +95,9 @@ static void learn_tick(cw_tally *tally, const cw_wait *waits, size_t count)
     }
 }
 
-/* Waits are whole picoseconds, so their sum is exact in any order. */
-CW_WIDE size_t cw_tally_admit(cw_tally *tally, const cw_wait *waits, size_t count, double until_ps)
+size_t cw_tally_admit(cw_tally *tally, const cw_wait *waits, size_t count, double until_ps)
 {
-    double duration_ps = tally->duration_ps;
-#pragma omp simd reduction(+ : duration_ps)
-    for (size_t i = 0; i < count; i++)
-        duration_ps += cw_wait_ps(waits[i]);
+    double duration_ps = tally->duration_ps + cw_waits_duration_ps(waits, count);
     while (count > 1 && duration_ps - cw_wait_ps(waits[count - 1]) >= until_ps)
         duration_ps -= cw_wait_ps(waits[--count]);
     tally->duration_ps = duration_ps;

@@ -53,3 +53,12 @@ size_t cw_waits_between(int64_t previous_ps, const int64_t *time_ps, const int16
         waits[i] |= (cw_wait)detector[i];
     return count;
 }
+
+CW_WIDE double cw_waits_duration_ps(const cw_wait *waits, size_t count)
+{
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (size_t i = 0; i < count; i++)
+        sum += cw_wait_ps(waits[i]);
+    return sum;
+}

@@ -47,6 +47,9 @@ static inline double cw_code_ps(unsigned code)
 /* Whether stored waits could have come from cw_waits_between. */
 bool cw_waits_valid(const cw_wait *waits, size_t count, size_t detectors);
 
+/* Exact, since waits are whole picoseconds. */
+double cw_waits_duration_ps(const cw_wait *waits, size_t count);
+
 /* 0 if there are none. */
 cw_wait cw_longest_wait(const cw_wait *waits, size_t count);
 

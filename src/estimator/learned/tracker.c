@@ -181,16 +181,6 @@ void cw_tracker_start(cw_tracker *tracker)
     begin_step(tracker);
 }
 
-/* Waits are whole numbers, so the order of the sum makes no difference. */
-CW_WIDE static double duration_of(const cw_wait *waits, size_t count)
-{
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t i = 0; i < count; i++)
-        sum += cw_wait_ps(waits[i]);
-    return sum;
-}
-
 void cw_tracker_push(cw_tracker *tracker, const cw_wait *waits, size_t count)
 {
     tracker->used += count;
@@ -200,7 +190,7 @@ void cw_tracker_push(cw_tracker *tracker, const cw_wait *waits, size_t count)
         const size_t room = window_of(tracker) - not_set_aside(tracker);
         taken = CW_MIN(count, CW_MIN(room, tracker->step - tracker->pending));
         cw_evaluator_push(&tracker->accumulator->evaluator, waits, taken);
-        tracker->pending_ps += duration_of(waits, taken);
+        tracker->pending_ps += cw_waits_duration_ps(waits, taken);
         tracker->pending += taken;
         tracker->clicks += taken;
         if (tracker->pending == tracker->step)
