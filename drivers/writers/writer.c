@@ -1,6 +1,7 @@
 #include "drivers/writers/writer.h"
 
 #include "base/file.h"
+#include "base/util.h"
 #include "drivers/writers/encoder.h"
 
 #include <errno.h>
@@ -13,7 +14,9 @@
 #include <unistd.h>
 
 enum {
-    FLUSH_AT = 1 << 18
+    FLUSH_AT = 1 << 18,
+    RELEASE_STEP = 1 << 22,
+    RELEASE_STEPS = 16, /* by when the disk should have taken a step */
 };
 
 struct cw_writer {
@@ -190,6 +193,18 @@ static bool salvage(cw_writer *w, size_t written)
            update_header(w);
 }
 
+/* A long recording would fill the page cache, and finding fresh pages for it takes longer than all
+ * the rest. The advice sends the newest step to the disk, and frees those that have arrived. The
+ * first step stays, since its header is written again and again. */
+static void release_cache(const cw_writer *w, size_t added)
+{
+    const off_t steps = (off_t)(w->body_size / RELEASE_STEP);
+    const off_t first = CW_MAX(steps - RELEASE_STEPS, 1);
+    if (w->flags & CW_WRITE_IN_PLACE && steps > first && w->body_size % RELEASE_STEP < added)
+        posix_fadvise(w->descriptor, first * RELEASE_STEP, (steps - first) * RELEASE_STEP,
+                      POSIX_FADV_DONTNEED);
+}
+
 cw_status cw_writer_flush(cw_writer *w, cw_error *err)
 {
     if (w->used == 0)
@@ -205,6 +220,7 @@ cw_status cw_writer_flush(cw_writer *w, cw_error *err)
     w->body_size += size;
     w->clicks += w->buffered_clicks;
     w->buffered_clicks = 0;
+    release_cache(w, size);
     return update_header(w) ? CW_OK : CW_FILE_FAIL(err, w->name, "write");
 }
 
