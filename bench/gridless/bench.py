@@ -12,6 +12,7 @@ from gridless.chain import NAMES, Chain, benches, emitters, sample
 from streams import cache, millions, sim_uri, simulate
 
 WINDOW, CLICKS, SEEDS = 1_000_000, 100_000_000, 12
+READS = ("window", 20_000), ("window", WINDOW), ("accumulate", WINDOW), ("track", WINDOW)
 STEADY = {"pump": "80", "shelving": "8", "recovery": "4", "efficiency": "1", "dark_rate": "10"}
 DRIFTING = {**STEADY, "schedule.recovery": "walk(0.1, 5 s, 2, 8)",
             "schedule.pump": "walk(2, 5 s, 50, 120)"}
@@ -26,11 +27,11 @@ def effective_samples(messages: list[dict[str, Any]]) -> float:
 
 def fit_beside_emcee(scratch: Path) -> tuple[Row, Chain]:
     rng = np.random.default_rng(1)
-    path = benches.record(scratch / "nv.npy", benches.light(emitters.nv, benches.NV, 3 * WINDOW, rng),
-                          rng, dark_rate=benches.NV["dark_rate"])
+    photons = benches.light(emitters.nv, benches.NV, 3 * WINDOW, rng)
+    path = benches.record(scratch / "nv.npy", photons, rng, dark_rate=benches.NV["dark_rate"])
     chain = sample(np.diff(np.load(path)["time_ps"]) / 1e3, benches.NV)
-    runs = [cpu_timed(PROGRAM, "fit", REFERENCE / "nv.ini", "--source", path, "--json", "--threads", 1,
-                      "--seed", seed) for seed in range(SEEDS)]
+    runs = [cpu_timed(PROGRAM, "fit", REFERENCE / "nv.ini", "--source", path, "--json",
+                      "--threads", 1, "--seed", seed) for seed in range(SEEDS)]
     messages, seconds = [json.loads(text) for text, _ in runs], np.median([s for _, s in runs])
     apart = max(abs(p["mean"] * benches.UNITS[p["unit"]] - chain.mean[name]) / chain.sd[name]
                 for name, p in messages[0]["parameters"].items())
@@ -44,11 +45,12 @@ def fit_beside_emcee(scratch: Path) -> tuple[Row, Chain]:
 def posteriors(scratch: Path, chain: Chain) -> Iterator[Row]:
     """768 weighted particles are worth 400 independent ones or more."""
     path = simulate(scratch / "steady.ptu", "nv", STEADY, CLICKS)
-    for mode, batch in ("window", WINDOW), ("window", 20_000), ("accumulate", WINDOW), ("track", WINDOW):
-        text = output(BUILD / "bench" / "stream", library(scratch, "nv"), path, batch, f"mode={mode}")
+    for mode, batch in READS:
+        text = output(BUILD / "bench" / "stream", library(scratch, "nv"), path, batch,
+                      f"mode={mode}")
         ms = np.loadtxt(text.splitlines())[:, 1] / 1e3
         yield Row(f"a posterior in mode `{mode}`, after {batch:,} clicks",
-                  f"median {np.median(ms):.2f} ms, mean {ms.mean():.2f} ms, longest {ms.max():.0f} ms",
+                  f"median {np.median(ms):.2f} ms, mean {ms.mean():.2f}, longest {ms.max():.0f}",
                   f"emcee, for 400 samples: {chain.seconds(400):.1f} s",
                   f"{chain.seconds(400) * 1e3 / ms.mean():,.0f}x")
     path.unlink()
@@ -56,14 +58,14 @@ def posteriors(scratch: Path, chain: Chain) -> Iterator[Row]:
 
 def tracking(scratch: Path) -> Row:
     path, log = scratch / "drifting.ptu", scratch / "drifting.csv"
-    output(PROGRAM, "convert", sim_uri("nv", {**DRIFTING, "truth": str(log)}), path, "--clicks", CLICKS,
-           "--speed", "max", "--overwrite")
+    output(PROGRAM, "convert", sim_uri("nv", {**DRIFTING, "truth": str(log)}), path,
+           "--clicks", CLICKS, "--speed", "max", "--overwrite")
     rate = {}
     for mode in "window", "track":
         cache(path)
         start = time.perf_counter()
-        text = output(PROGRAM, "run", "--library", library(scratch, "nv"), "--source", path, "--json",
-                      "--mode", mode)
+        text = output(PROGRAM, "run", "--library", library(scratch, "nv"), "--source", path,
+                      "--json", "--mode", mode)
         rate[mode] = CLICKS / (time.perf_counter() - start)
     path.unlink()
     truth, held = np.genfromtxt(log, delimiter=",", names=True), []

@@ -43,7 +43,8 @@ def log_density(x: Array, edges: Array, counts: Array) -> float:
     if not np.isfinite(prior):
         return -np.inf
     jacobian = x[:3].sum() + np.log(v["efficiency"] / (x[5] - 2 * v["dark_rate"]))
-    chances = emitters.wait_probabilities(emitters.nv(v), v["efficiency"], 2 * v["dark_rate"], edges)
+    chances = emitters.wait_probabilities(emitters.nv(v), v["efficiency"], 2 * v["dark_rate"],
+                                          edges)
     return float(prior + jacobian + counts @ np.log(np.maximum(chances, 1e-300)))
 
 

@@ -30,7 +30,8 @@ def build(path: Path, threads: int) -> tuple[float, float]:
     """Seconds on the clock, and of the CPU."""
     path.unlink(missing_ok=True)
     start = time.monotonic()
-    _, cpu = cpu_timed(PROGRAM, "build", REFERENCE / "nonlinear.ini", "-o", path, "--threads", threads)
+    _, cpu = cpu_timed(PROGRAM, "build", REFERENCE / "nonlinear.ini", "-o", path,
+                       "--threads", threads)
     return time.monotonic() - start, cpu
 
 

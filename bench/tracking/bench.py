@@ -127,8 +127,8 @@ def rows_of(lib: Path, path: Path, stream: Stream) -> Iterator[Row]:
         yield Row(work.replace("3 unknown", "3 unknowns"), result, baseline, f"{rate / window:.2g}")
         if stated and stream.name == "fast walk":
             theirs, judged = numpy_filter(path, stream)
-            yield Row("the same", result, f"a NumPy filter: {theirs:.2g} million clicks/s; {judged}",
-                      f"{rate / theirs:.0f}")
+            baseline = f"a NumPy filter: {theirs:.2g} million clicks/s; {judged}"
+            yield Row("the same", result, baseline, f"{rate / theirs:.0f}")
 
 
 def measure(scratch: Path) -> Iterator[Row]:
