@@ -39,6 +39,8 @@ def cases(scratch: Path) -> Iterator[Case]:
     for mode in "window", "accumulate", "track":
         yield Case(f"an NV centre with six unknowns and no grid, in mode `{mode}`",
                    library(scratch, "nv"), stream, ("--mode", mode))
+    yield Case("the same, with the library of `fit -o`", fitted_library(scratch, "nv", NV), stream,
+               ("--mode", "track"))
     stream.path.unlink()
     dot = fitted_library(scratch, "dot", DOT)
     yield Case("a pulsed dot on two detectors, with no grid, as T3", dot, dot_t3(path))

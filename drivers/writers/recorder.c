@@ -1,6 +1,5 @@
 #include "drivers/writers/recorder.h"
 
-#include "base/fold.h"
 #include "base/ring.h"
 #include "base/thread.h"
 #include "base/util.h"
@@ -11,9 +10,8 @@
 #include <string.h>
 
 enum {
-    RING_BLOCKS = 384,   /* 17 ms at 90 million clicks a second */
-    WAITING_BLOCKS = 64, /* for a source that can wait */
-    WAKING_BLOCKS = 16,  /* about one write's worth */
+    RING_BLOCKS = 560,  /* 25 ms at 90 million clicks a second */
+    WAKING_BLOCKS = 16, /* about one write's worth */
     FLUSH_NS = 100000000,
 };
 
@@ -75,7 +73,7 @@ cw_status cw_recorder_open(const char *path, bool overwrite, bool may_wait,
     *r = (cw_recorder){.monitor = monitor, .may_wait = may_wait};
     const unsigned flags = CW_WRITE_IN_PLACE | (overwrite ? CW_WRITE_OVERWRITE : 0);
     cw_status status =
-        cw_ring_create(may_wait ? WAITING_BLOCKS : RING_BLOCKS, false, &r->ring, err);
+        cw_ring_create(may_wait ? CW_SHALLOW_RING : RING_BLOCKS, false, &r->ring, err);
     if (status == CW_OK)
         status = cw_writer_open(path, flags, &r->writer, err);
     if (status == CW_OK)
@@ -97,7 +95,7 @@ static void commit(cw_recorder *r)
 /* A block with room for more clicks, after any gap that is owed; NULL if the ring is full. */
 static cw_block *reserve(cw_recorder *r, const cw_block *clicks, bool wait)
 {
-    if (r->open && !r->gap && cw_fold_can_append(r->open, clicks))
+    if (r->open && !r->gap && cw_ring_can_append(r->ring, clicks))
         return r->open;
     commit(r);
     cw_block *slot;
@@ -127,7 +125,7 @@ void cw_recorder_push(cw_recorder *r, const cw_block *block)
         r->dropped += block->count;
         return;
     }
-    cw_fold_append(slot, block);
+    cw_ring_append(r->ring, block);
     /* While the disk lags, small blocks share a slot, so that the ring lasts far longer. */
     if (r->may_wait || cw_ring_used(r->ring) < WAKING_BLOCKS)
         commit(r);

@@ -14,16 +14,26 @@
 
 #define CW_BLOCK_CLICKS 4096
 
+/* Only within a ring; see base/fold.h. */
+typedef struct cw_folding {
+    int64_t first_ps;
+    unsigned channel_bits, delay_bits;
+} cw_folding;
+
 typedef struct cw_block {
     size_t count;       /* may be 0, as for a gap with no click after it yet */
     bool gap;           /* the stream broke before this block; time may restart there */
     uint64_t lost;      /* clicks known to be missing in that gap */
     int64_t arrived_ns; /* cw_now_ns() when the block entered the ring */
     double period_ps;   /* unrounded, or 0 for steady light; it means nothing without clicks */
-    /* Only within a ring; see base/fold.h. */
-    unsigned delay_bits;
-    int64_t first_ps;
-    _Alignas(64) int64_t time_ps[CW_BLOCK_CLICKS];
+    cw_folding folding;
+    union {
+        _Alignas(64) int64_t time_ps[CW_BLOCK_CLICKS];
+        struct {
+            uint32_t low[CW_BLOCK_CLICKS];
+            uint16_t high[CW_BLOCK_CLICKS];
+        } folded;
+    };
     int16_t channel[CW_BLOCK_CLICKS];
     int64_t delay_ps[CW_BLOCK_CLICKS]; /* only with a period: from 0 to below it */
 } cw_block;
@@ -34,7 +44,12 @@ static inline void cw_block_clear(cw_block *block)
     block->gap = false;
     block->lost = 0;
     block->period_ps = 0;
-    block->delay_bits = 0;
+    block->folding = (cw_folding){0};
+}
+
+static inline bool cw_block_is_folded(const cw_block *block)
+{
+    return block->folding.channel_bits > 0;
 }
 
 /* Whether the clicks of `from` can follow those of `to` in one block. */

@@ -1,6 +1,6 @@
-/* A pulsed click's time and delay in one word, so that a ring holds as many of them as of steady
- * light. The delay takes the low bits. The time's high bits, which it pushes out, are known from
- * the block's first click. Clicks that span more time than that leaves bits for stay unfolded. */
+/* A click in 48 bits, so that a ring holds a long backlog in little memory: from the top, its time
+ * since the block's first click, its delay and its channel. Clicks that span more time than the
+ * other two leave bits for stay unfolded; they come slowly, so fewer need to wait. */
 #pragma once
 
 #include "base/block.h"

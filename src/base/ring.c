@@ -15,6 +15,8 @@
 /* Two cache lines, since processors fetch them in pairs. */
 #define APART _Alignas(128)
 
+#define FOLDED_SIZE offsetof(cw_block, folded.high[CW_BLOCK_CLICKS])
+
 /* The free-running indices start just short of their wrap, so that every run and test meets it. */
 #define FIRST_INDEX (UINT32_MAX - 2)
 
@@ -25,7 +27,7 @@ struct cw_ring {
     uint32_t mapped; /* blocks */
     atomic_uint capacity;
     uint32_t mask; /* the slots are a power of two, so that they divide the indices' range */
-    bool busy_poll;
+    bool busy_poll, folds;
     cw_block *blocks;
     cw_block **slots;
 
@@ -39,7 +41,8 @@ struct cw_ring {
     APART cw_block **spare;
     uint32_t spares, reclaimed;
     cw_block *reserved;
-    bool shrunk;
+    bool *grown; /* [block]: it has held unfolded clicks */
+    uint32_t owed;
 
     /* The consumer's own. */
     APART const cw_block *oldest;
@@ -58,22 +61,24 @@ cw_status cw_ring_create(size_t blocks, bool busy_poll, cw_ring **out, cw_error 
                       .capacity = blocks,
                       .mask = UINT32_MAX >> __builtin_clz(blocks - 1),
                       .busy_poll = busy_poll,
+                      .folds = blocks > CW_SHALLOW_RING,
                       .head = FIRST_INDEX,
                       .tail = FIRST_INDEX,
                       .reclaimed = FIRST_INDEX};
     ring->slots = calloc(ring->mask + 1, sizeof(cw_block *));
     ring->spare = calloc(blocks, sizeof(cw_block *));
+    ring->grown = calloc(blocks, sizeof(bool));
     ring->blocks = mmap(NULL, blocks * sizeof(cw_block), PROT_READ | PROT_WRITE,
                         MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (!ring->slots || !ring->spare || ring->blocks == MAP_FAILED) {
+    if (!ring->slots || !ring->spare || !ring->grown || ring->blocks == MAP_FAILED) {
         cw_ring_destroy(ring);
         return CW_NO_MEMORY(err);
     }
-    /* A huge page would make steady light pay for the delays as well. */
+    /* A huge page would bring in what is never used. */
     madvise(ring->blocks, blocks * sizeof(cw_block), MADV_NOHUGEPAGE);
+    const size_t usual = ring->folds ? FOLDED_SIZE : sizeof(cw_block);
     for (; ring->spares < blocks; ring->spares++)
-        ring->spare[ring->spares] =
-            memset(&ring->blocks[ring->spares], 0, offsetof(cw_block, delay_ps));
+        ring->spare[ring->spares] = memset(&ring->blocks[ring->spares], 0, usual);
     *out = ring;
     return CW_OK;
 }
@@ -84,6 +89,7 @@ void cw_ring_destroy(cw_ring *ring)
         return;
     if (ring->blocks != MAP_FAILED)
         munmap(ring->blocks, ring->mapped * sizeof(cw_block));
+    free(ring->grown);
     free(ring->spare);
     free(ring->slots);
     free(ring);
@@ -127,8 +133,8 @@ static bool half_free(const cw_ring *ring)
 
 static bool has_news(const cw_ring *ring)
 {
-    return cw_ring_used(ring) >= atomic_load(&ring->wanted) || atomic_load(&ring->finished) ||
-           atomic_load(&ring->woken);
+    return cw_ring_used(ring) >= CW_MIN(atomic_load(&ring->wanted), cw_ring_capacity(ring)) ||
+           atomic_load(&ring->finished) || atomic_load(&ring->woken);
 }
 
 cw_block *cw_ring_reserve(cw_ring *ring)
@@ -142,26 +148,42 @@ cw_block *cw_ring_reserve(cw_ring *ring)
     return ring->reserved;
 }
 
-/* Delays are 8 of a pulsed click's 18 bytes, so that share of the blocks is given up: spare ones,
- * the longest unused. */
+bool cw_ring_can_append(const cw_ring *ring, const cw_block *clicks)
+{
+    return cw_fold_can_append(ring->reserved, clicks);
+}
+
+void cw_ring_append(cw_ring *ring, const cw_block *clicks)
+{
+    (ring->folds ? cw_fold_append : cw_block_append)(ring->reserved, clicks);
+}
+
+/* Unfolded clicks take up to three times the memory, so a block's first cost two spare ones: the
+ * longest unused. A third of the blocks can always be afforded. */
 static void shrink(cw_ring *ring)
 {
-    const uint32_t surplus = CW_MIN(ring->mapped * 8 / 18, ring->spares);
+    bool *grown = &ring->grown[ring->reserved - ring->blocks];
+    ring->owed += *grown ? 0 : 2;
+    *grown = true;
+    const uint32_t dispensable = CW_MIN(cw_ring_capacity(ring) - ring->mapped / 3, ring->spares);
+    const uint32_t surplus = CW_MIN(ring->owed, dispensable);
+    if (surplus == 0)
+        return;
     const size_t page = (size_t)sysconf(_SC_PAGESIZE);
     for (uint32_t i = 0; i < surplus; i++) {
         const size_t skipped = -(uintptr_t)ring->spare[i] % page;
         madvise((char *)ring->spare[i] + skipped, (sizeof(cw_block) - skipped) / page * page,
                 MADV_DONTNEED);
     }
+    ring->owed -= surplus;
     ring->spares -= surplus;
     memmove(ring->spare, ring->spare + surplus, ring->spares * sizeof(cw_block *));
     atomic_fetch_sub(&ring->capacity, surplus);
-    ring->shrunk = true;
 }
 
 void cw_ring_commit(cw_ring *ring)
 {
-    if (!ring->shrunk && ring->reserved->period_ps > 0 && ring->reserved->delay_bits == 0)
+    if (ring->folds && ring->reserved->count > 0 && !cw_block_is_folded(ring->reserved))
         shrink(ring);
     const uint32_t head = atomic_load_explicit(&ring->head, memory_order_relaxed);
     ring->reserved->arrived_ns = cw_now_ns();

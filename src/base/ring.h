@@ -9,8 +9,11 @@
 
 typedef struct cw_ring cw_ring;
 
-/* `blocks` is from 2 to 65536. Their memory is touched here, but for the delays: with the first
- * block that uses those, the capacity shrinks to pay for them. With `busy_poll` the waits spin and
+/* Enough for a producer that can wait. A deeper ring folds its blocks (base/fold.h), and pays for
+ * any that it cannot fold with some of its capacity. */
+#define CW_SHALLOW_RING 64
+
+/* `blocks` is from 2 to 65536. Their memory is touched here. With `busy_poll` the waits spin and
  * never sleep. */
 cw_status cw_ring_create(size_t blocks, bool busy_poll, cw_ring **out, cw_error *err);
 void cw_ring_destroy(cw_ring *ring);
@@ -19,6 +22,9 @@ void cw_ring_destroy(cw_ring *ring);
  * full; it gives the same block until that is committed. Committing stamps `arrived_ns`. */
 cw_block *cw_ring_reserve(cw_ring *ring);
 void cw_ring_commit(cw_ring *ring);
+/* As cw_block_can_append and cw_block_append, for the reserved block once it has been cleared. */
+bool cw_ring_can_append(const cw_ring *ring, const cw_block *clicks);
+void cw_ring_append(cw_ring *ring, const cw_block *clicks);
 /* Waits until half the ring is free, so that a fast producer is not woken for every block. */
 void cw_ring_wait_space(cw_ring *ring, int64_t timeout_ns);
 /* No more blocks will come. */

@@ -1,14 +1,11 @@
 #include "run/feed.h"
 
-#include "base/fold.h"
-
 #include <stdlib.h>
 #include <string.h>
 
 enum {
-    LIVE_BLOCKS = 1024, /* 42 MB: 47 ms at 90 million clicks a second */
-    LEAN_BLOCKS = 384,
-    WAITING_BLOCKS = 64,
+    LIVE_BLOCKS = 1120, /* 32 MB: 51 ms at 90 million clicks a second */
+    LEAN_BLOCKS = LIVE_BLOCKS / 2,
     STOP_CHECK_NS = 20000000
 };
 
@@ -21,7 +18,7 @@ cw_status cw_feed_open(cw_feed *feed, cw_source *source, bool lean, bool busy_po
         return CW_NO_MEMORY(err);
     memset(feed->scratch, 0, sizeof(cw_block));
     const size_t live_blocks = lean ? LEAN_BLOCKS : LIVE_BLOCKS;
-    return cw_ring_create(feed->kind == CW_SOURCE_LIVE ? live_blocks : WAITING_BLOCKS, busy_poll,
+    return cw_ring_create(feed->kind == CW_SOURCE_LIVE ? live_blocks : CW_SHALLOW_RING, busy_poll,
                           &feed->ring, err);
 }
 
@@ -67,13 +64,13 @@ static bool crowded(const cw_feed *feed)
  * however finely the source delivers them. */
 static void pack(cw_feed *feed, const cw_block *in)
 {
-    if (feed->held && !cw_fold_can_append(feed->held, in))
+    if (feed->held && !cw_ring_can_append(feed->ring, in))
         commit_held(feed);
     if (!feed->held && (feed->held = cw_ring_reserve(feed->ring)))
         cw_block_clear(feed->held);
     cw_block *held = feed->held;
     if (held) {
-        cw_fold_append(held, in);
+        cw_ring_append(feed->ring, in);
         held->gap |= in->gap;
         held->lost += in->lost;
     } else if (in->count > 0 || in->gap) {

@@ -9,7 +9,7 @@ const cw_setting cw_web_settings[] = {
 };
 
 const cw_setting cw_run_settings[] = {
-    {"library", "LIB", .help = "the library, from build or import"},
+    {"library", "LIB", .help = "the library, from build, import or fit -o"},
     {"source", "URI", .help = "a recording, - for standard input, sim:CONFIG?delta=1, or a device"},
     {"batch", "N", .help = "a posterior every N clicks; default: the library's window; 0: none"},
     {"interval", "TIME", .help = "and at least this often; default: 250 ms, but none for a replay"},

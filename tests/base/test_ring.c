@@ -71,16 +71,16 @@ TEST(a_wait_for_several_blocks_outlasts_fewer)
     cw_ring_destroy(ring);
 }
 
-TEST(delays_cost_blocks_and_spoil_none_that_wait)
+TEST(unfolded_clicks_cost_blocks_and_spoil_none_that_wait)
 {
     cw_ring *ring;
     assert_ok(cw_ring_create(91, false, &ring, NULL));
     int64_t count = 0;
     for (cw_block *block; (block = cw_ring_reserve(ring)); cw_ring_commit(ring)) {
-        block->period_ps = count < 10 ? 0 : 12500;
+        block->count = count < 10 ? 0 : 1;
         block->time_ps[0] = block->delay_ps[CW_BLOCK_CLICKS - 1] = count++;
     }
-    assert_int_equal(count, 91 - 91 * 8 / 18);
+    assert_int_equal(count, 10 + (91 - 10) / 3);
     assert_int_equal(cw_ring_capacity(ring), count);
     for (int64_t i = 0; i < count; i++, cw_ring_release(ring)) {
         assert_int_equal(cw_ring_peek(ring)->time_ps[0], i);
@@ -152,7 +152,7 @@ int main(void)
         cmocka_unit_test(holds_its_capacity_in_order_across_the_index_wrap),
         cmocka_unit_test(a_wait_ends_on_its_timeout_or_an_earlier_wake),
         cmocka_unit_test(a_wait_for_several_blocks_outlasts_fewer),
-        cmocka_unit_test(delays_cost_blocks_and_spoil_none_that_wait),
+        cmocka_unit_test(unfolded_clicks_cost_blocks_and_spoil_none_that_wait),
         cmocka_unit_test(carries_a_count_between_sleeping_threads),
         cmocka_unit_test(carries_a_count_between_spinning_threads),
     };

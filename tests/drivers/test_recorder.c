@@ -11,7 +11,7 @@
 enum {
     CLICKS_EACH = 100,
     FEW_BLOCKS = 2000, /* more than the ring has slots, but they fit when packed */
-    MANY_BLOCKS = 20000,
+    MANY_BLOCKS = 30000,
 };
 
 typedef struct reading {
