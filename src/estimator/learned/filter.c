@@ -20,7 +20,7 @@ static const double NARROWEST_BELIEF = 0.5, NARROWEST_LIKELIHOOD = 0.3;
 
 /* A step takes at most this share of the filter's memory, and of the waits that the grid resolves.
  */
-static const double STEP_MEMORY = 0.4, STEP_RESOLVED = 0.5;
+static const double STEP_MEMORY = 0.8, STEP_RESOLVED = 0.5;
 
 /* It takes at most a window, or in a box this share of the waits since a jump, up to so many. */
 static const double STEP_CALM = 0.1, STEP_WINDOWS = 2;
