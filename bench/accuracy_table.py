@@ -61,8 +61,8 @@ def best_possible(delta: float) -> str:
 
 
 def print_misfits(scratch: Path) -> None:
-    print("\n| detuning | the atom's own light | laser light of that rate | the best possible |"
-          "\n| --- | --- | --- | --- |")
+    print("\n| detuning | the atom's own light | laser light of that rate "
+          "| the best for one window |\n| --- | --- | --- | --- |")
     for delta in 0.05, 1.33, 3.05, 4.05, 5.05, 7.05, 9.05:
         laser = f"laser.ini?rate={4e6 / (9 + 4 * delta ** 2)}"
         print(f"| {delta} | {misfits(scratch, f'atom.ini?delta={delta}')} "
