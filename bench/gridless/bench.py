@@ -68,7 +68,8 @@ def tracking(scratch: Path) -> Row:
                       "--json", "--mode", mode)
         rate[mode] = CLICKS / (time.perf_counter() - start)
     path.unlink()
-    truth, held = np.genfromtxt(log, delimiter=",", names=True), []
+    truth: Any = np.genfromtxt(log, delimiter=",", names=True)
+    held = []
     for message in map(json.loads, text.splitlines()):
         now = truth[np.searchsorted(truth["time_ps"], message["time_ps"]) - 1]
         held += [p["low"] <= now[name] <= p["high"] for name, p in message["parameters"].items()

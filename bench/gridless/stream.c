@@ -1,11 +1,13 @@
 /* stream LIB SOURCE BATCH [SETTING...]
  *
  * Pushes a source's clicks into an estimator, and reads a posterior after each batch. Prints a line
- * for each: the microseconds of CPU time that its clicks took, and those of the read. */
+ * for each: the microseconds of CPU time that its clicks took, and those of the read; the last
+ * click's time; and each unknown's mean and 90% interval. */
 #include "base/util.h"
 
 #include <clickwise/clickwise.h>
 
+#include <inttypes.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -34,8 +36,13 @@ static cw_status time_batches(cw_reader *reader, cw_estimator *estimator, size_t
             if ((held += count) < batch)
                 continue;
             const double before_us = cpu_us();
-            cw_estimator_read(estimator);
-            printf("%.1f %.1f\n", push_us, cpu_us() - before_us);
+            const cw_posterior *posterior = cw_estimator_read(estimator);
+            printf("%.1f %.1f %" PRId64, push_us, cpu_us() - before_us, c->time_ps[at + count - 1]);
+            for (size_t j = 0; j < posterior->dimensions; j++) {
+                const cw_marginal *m = posterior->parameters[j];
+                printf(" %.9g %.9g %.9g", m->mean, m->low, m->high);
+            }
+            putchar('\n');
             push_us = 0;
             held = 0;
         }

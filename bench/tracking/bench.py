@@ -3,6 +3,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -50,7 +51,7 @@ def sets(entries: list[str]) -> list[str]:
 
 
 def simulate(scratch: Path, stream: Stream, clicks: int) -> Path:
-    """Writes bare times, and the true values beside them."""
+    """Writes bare times, and beside them the recording and the true values."""
     path = scratch / f"{len(stream.values)} {stream.name}.times"
     if not path.exists():
         entries = [f"schedule.{name}={value}" if isinstance(value, str)
@@ -58,14 +59,14 @@ def simulate(scratch: Path, stream: Stream, clicks: int) -> Path:
                    for name, value in stream.values.items()]
         entries += ["detector.efficiency=0.7"] * ("efficiency" in stream.values)  # a walk's start
         output(PROGRAM, "simulate", ATOM, *sets(entries), "--clicks", clicks, "--seed", 5,
-               "-o", scratch / "clicks.npy", "--truth", path.with_suffix(".csv"))
-        np.load(scratch / "clicks.npy")["time_ps"].astype(np.int64).tofile(path)
+               "-o", path.with_suffix(".npy"), "--truth", path.with_suffix(".csv"))
+        np.load(path.with_suffix(".npy"))["time_ps"].astype(np.int64).tofile(path)
     return path
 
 
 def judge(path: Path, stream: Stream, time_ps: np.ndarray, found: np.ndarray) -> str:
     """`found` holds a mean, a low and a high end for each time and unknown."""
-    table = np.atleast_1d(np.genfromtxt(path.with_suffix(".csv"), delimiter=",", names=True))
+    table: Any = np.atleast_1d(np.genfromtxt(path.with_suffix(".csv"), delimiter=",", names=True))
     rows = table[np.searchsorted(table["time_ps"], time_ps, side="right") - 1]
     truth = np.transpose([rows[name] for name in stream.values])
     mean, low, high = np.moveaxis(found, 2, 0)
@@ -76,9 +77,10 @@ def judge(path: Path, stream: Stream, time_ps: np.ndarray, found: np.ndarray) ->
 
 
 def accuracy(lib: Path, path: Path, stream: Stream, *settings: str) -> str:
-    lines = output(BUILD / "bench" / "follow", lib, path, JUDGED_BATCH, *settings).splitlines()
-    table = np.loadtxt(lines[SETTLING // JUDGED_BATCH:])
-    return judge(path, stream, table[:, 0], table[:, 2:].reshape(len(table), -1, 3))
+    text = output(BUILD / "bench" / "stream", lib, path.with_suffix(".npy"), JUDGED_BATCH,
+                  *settings)
+    table = np.loadtxt(text.splitlines()[SETTLING // JUDGED_BATCH:])
+    return judge(path, stream, table[:, 2], table[:, 3:].reshape(len(table), -1, 3))
 
 
 def speed(lib: Path, path: Path, batch: int, *settings: str) -> float:
@@ -118,10 +120,10 @@ def numpy_filter(path: Path, stream: Stream) -> tuple[float, str]:
 def rows_of(lib: Path, path: Path, stream: Stream) -> Iterator[Row]:
     window = speed(lib, path, WINDOW)
     baseline = f"mode window: {window:.3g} million clicks/s; {accuracy(lib, path, stream)}"
-    for stated in [[]] + [[f"drift={stream.drift}"]] * bool(stream.drift):
-        settings = ["mode=track", *stated]
+    for stated in (False, True) if stream.drift else (False,):
+        settings = ["mode=track"] + [f"drift={stream.drift}"] * stated
         rate, flat_out = (speed(lib, path, batch, *settings) for batch in (WINDOW, 10**5))
-        work = f"{len(stream.values)} unknown, {stream.name}{', drift stated' * len(stated)}"
+        work = f"{len(stream.values)} unknown, {stream.name}{', drift stated' * stated}"
         result = (f"{flat_out:.3g} million clicks/s, {rate:.3g} with the default batch; "
                   f"{accuracy(lib, path, stream, *settings)}")
         yield Row(work.replace("3 unknown", "3 unknowns"), result, baseline, f"{rate / window:.2g}")

@@ -47,7 +47,7 @@ CW_API void cw_estimator_elapse(cw_estimator *estimator, int64_t duration_ps);
 
 /* The posterior given the clicks so far, valid until the next call on this estimator. Reading
  * changes no later posterior; with no grid, by no more than the sampler's noise. Real-time safe,
- * but with no grid it takes milliseconds, and at times some tenths of a second. */
+ * but with no grid it takes about a millisecond, and at times tens of them. */
 CW_API const cw_posterior *cw_estimator_read(cw_estimator *estimator);
 
 /* "I have just moved this parameter by `amount`": shifts the posterior, which otherwise would have

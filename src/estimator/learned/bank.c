@@ -9,7 +9,7 @@
 
 enum {
     MODELS = CW_DRIFT_MODELS,
-    RUN = 4 * MODELS /* floats in the widest vector; see frame.c for the lengths of axes */
+    RUN = 4 * MODELS /* floats in the widest vector; see mesh.c for the lengths of axes */
 };
 
 /* The least probability, likelihood factor and blur. Their products stay clear of subnormal
@@ -66,7 +66,7 @@ CW_WIDE void cw_bank_mix(cw_bank *bank, const cw_bank *from, double jumped, cons
     const float *in = (const float *)from->mass, *overall = from->overall;
     float *out = (float *)bank->mass;
     const size_t points = bank->grid->points;
-#pragma GCC ivdep
+#pragma omp simd
     for (size_t p = 0; p < points; p++) {
         const float fresh = moved * overall[p] + (drawn * prior[p] + LEAST_BELIEF);
         for (size_t k = 0; k < MODELS; k++)

@@ -1,9 +1,9 @@
-/* The tracker's belief: a probability for each point of a frame's grid and each model of the drift.
+/* The tracker's belief: a probability for each point of a mesh's grid and each model of the drift.
  * Real-time safe after creation. */
 #pragma once
 
 #include "bayes/move.h"
-#include "estimator/learned/frame.h"
+#include "estimator/learned/mesh.h"
 
 #define CW_DRIFT_MODELS 4
 

@@ -44,11 +44,11 @@ cw_status cw_filter_init(cw_filter *filter, const cw_library *library,
                          const cw_interpolant *interpolant, cw_error *err)
 {
     *filter = (cw_filter){library, calibration, .options = options};
-    CW_TRY(cw_frame_init(&filter->frame, interpolant, &options->prior, err));
+    CW_TRY(cw_mesh_init(&filter->mesh, interpolant, &options->prior, err));
     for (size_t i = 0; i < CW_COUNT(filter->banks); i++)
-        CW_TRY(cw_bank_init(&filter->banks[i], &filter->frame.fine_grid.grid, err));
+        CW_TRY(cw_bank_init(&filter->banks[i], &filter->mesh.fine_grid.grid, err));
     filter->jump_odds[0] = cw_calloc_touched(2 * library->grid.points, sizeof(double));
-    filter->scratch = cw_calloc_touched(2 * filter->frame.fine_grid.grid.points, sizeof(double));
+    filter->scratch = cw_calloc_touched(2 * filter->mesh.fine_grid.grid.points, sizeof(double));
     if (!filter->jump_odds[0] || !filter->scratch)
         return CW_NO_MEMORY(err);
     filter->jump_odds[1] = filter->jump_odds[0] + library->grid.points;
@@ -61,7 +61,7 @@ void cw_filter_free(cw_filter *filter)
     free(filter->jump_odds[0]);
     for (size_t i = 0; i < CW_COUNT(filter->banks); i++)
         cw_bank_free(&filter->banks[i]);
-    cw_frame_free(&filter->frame);
+    cw_mesh_free(&filter->mesh);
 }
 
 static cw_span plus(cw_span a, double times, cw_span b)
@@ -109,7 +109,7 @@ static scale scale_of(const cw_filter *filter, const cw_filter_state *s, size_t 
         filter->calibration->score[s->theta.nearest * grid->axes + axis].information;
     /* Where the light says next to nothing, assume what would place it to a tenth of the range. */
     const double least = 100 / (range * range * filter->library->facts.window);
-    return (scale){axis, place, place * cw_frame_cell(&filter->frame, &s->box, axis),
+    return (scale){axis, place, place * cw_mesh_cell(&filter->mesh, &s->box, axis),
                    CW_MAX(measured, least)};
 }
 
@@ -159,26 +159,26 @@ static cw_bank *spare_bank(cw_filter *filter, const cw_filter_state *s)
     return bank;
 }
 
-static void reframe(cw_filter *filter, cw_filter_state *s, cw_box box)
+static void remesh(cw_filter *filter, cw_filter_state *s, cw_box box)
 {
     for (size_t a = 0; a < filter->library->grid.axes; a++) {
         if (box.from[a] == s->box.from[a] && box.to[a] == s->box.to[a])
             continue;
-        const double cell = cw_frame_cell(&filter->frame, &s->box, a);
+        const double cell = cw_mesh_cell(&filter->mesh, &s->box, a);
         cw_bank *bank = spare_bank(filter, s);
         cw_bank_resample(bank, s->bank, a, (box.from[a] - s->box.from[a]) / cell,
-                         cw_frame_cell(&filter->frame, &box, a) / cell);
+                         cw_mesh_cell(&filter->mesh, &box, a) / cell);
         s->bank = bank;
     }
     s->box = box;
-    cw_frame_lay(&filter->frame, &box);
+    cw_mesh_lay(&filter->mesh, &box);
 }
 
 /* A box with room for the belief once it has drifted for that long. */
 static cw_box box_for(const cw_filter *filter, const cw_filter_state *s, cw_span time)
 {
-    if (!cw_frame_moves(&filter->frame) || jumps_in(filter, s->idle) > MOST_JUMPS)
-        return filter->frame.whole;
+    if (!cw_mesh_moves(&filter->mesh) || jumps_in(filter, s->idle) > MOST_JUMPS)
+        return filter->mesh.whole;
     cw_box extent = s->extent;
     for (size_t a = 0; a < filter->library->grid.axes; a++) {
         const scale along = scale_of(filter, s, a);
@@ -188,7 +188,7 @@ static cw_box box_for(const cw_filter *filter, const cw_filter_state *s, cw_span
         extent.from[a] -= growth;
         extent.to[a] += growth;
     }
-    return cw_frame_choose(&filter->frame, &s->box, &extent);
+    return cw_mesh_choose(&filter->mesh, &s->box, &extent);
 }
 
 /* A copy gets a bank of its own here. */
@@ -200,7 +200,7 @@ static void jump(cw_filter *filter, cw_filter_state *s, cw_span time)
     cw_bank *bank = borrowed ? spare_bank(filter, s) : s->bank;
     const double changes = time.waits / (CHANGE_WINDOWS * filter->library->facts.window);
     cw_bank_mix(bank, s->bank, fmax(-expm1(-jumps_in(filter, time)), LEAST_JUMPS),
-                filter->frame.prior_mass, CW_MIN(changes, 1));
+                filter->mesh.prior_mass, CW_MIN(changes, 1));
     s->bank = bank;
 }
 
@@ -211,7 +211,7 @@ static void forget(cw_filter *filter, cw_filter_state *s, double waits)
     s->unforgotten += waits * s->library_variance;
     if (filter->library->grid.axes == 1 || s->unforgotten < LEAST_FORGOTTEN)
         return;
-    cw_bank_forget(s->bank, -expm1(-s->unforgotten), filter->frame.prior_mass);
+    cw_bank_forget(s->bank, -expm1(-s->unforgotten), filter->mesh.prior_mass);
     s->unforgotten = 0;
 }
 
@@ -259,7 +259,7 @@ static void locate(cw_filter *filter, cw_filter_state *s)
     for (size_t a = 0; a < grid->axes; a++) {
         float marginal[CW_MAX_AXIS_POINTS];
         const size_t points = grid->axis[a].points;
-        const double cell = cw_frame_cell(&filter->frame, &s->box, a);
+        const double cell = cw_mesh_cell(&filter->mesh, &s->box, a);
         cw_bank_marginal(s->bank, a, marginal);
         s->extent.from[a] = s->box.from[a] + cell * tail_cells(marginal, points, 1);
         s->extent.to[a] = s->box.to[a] - cell * tail_cells(marginal + points - 1, points, -1);
@@ -284,14 +284,14 @@ CW_WIDE static double update_odds(const double *before, double fresh, const doub
 /* Equation 10. A box cannot hold a jump out of it, so the library's grid keeps watch for one. */
 static void observe(cw_filter *filter, cw_filter_state *s, cw_likelihood waits, double jumps)
 {
-    cw_frame *frame = &filter->frame;
+    cw_mesh *mesh = &filter->mesh;
     const size_t points = filter->library->grid.points;
     const double power = resolved_share(filter, s, waits.waits) / sandwich(filter, s);
     const double log_evidence =
-        cw_bank_weigh(s->bank, cw_fine_grid_sample(&frame->fine_grid, waits), power);
+        cw_bank_weigh(s->bank, cw_fine_grid_sample(&mesh->fine_grid, waits), power);
     const double *before = s->jump_odds;
     s->jump_odds = NULL;
-    if (!cw_box_equal(&s->box, &frame->whole)) {
+    if (!cw_box_equal(&s->box, &mesh->whole)) {
         double *odds = filter->jump_odds[s != &filter->kept];
         for (size_t p = 0; !before && p < points; p++)
             odds[p] = -INFINITY;
@@ -299,10 +299,10 @@ static void observe(cw_filter *filter, cw_filter_state *s, cw_likelihood waits, 
                         log_evidence, points, odds) < OPENING_ODDS) {
             s->jump_odds = odds;
         } else {
-            reframe(filter, s, frame->whole);
+            remesh(filter, s, mesh->whole);
             cw_bank_admit(s->bank,
-                          cw_fine_grid_sample(&frame->fine_grid, (cw_likelihood){.log = odds}),
-                          resolved_share(filter, s, waits.waits), frame->prior_mass);
+                          cw_fine_grid_sample(&mesh->fine_grid, (cw_likelihood){.log = odds}),
+                          resolved_share(filter, s, waits.waits), mesh->prior_mass);
         }
     }
     s->calm = s->jump_odds ? s->calm + (double)waits.waits : 0;
@@ -316,11 +316,11 @@ void cw_filter_start(cw_filter *filter, cw_likelihood waits)
     cw_filter_state *s = &filter->kept;
     *s = (cw_filter_state){
         .bank = filter->banks,
-        .box = filter->frame.whole,
+        .box = filter->mesh.whole,
         .theta = cw_theta_at_point(grid, cw_index_of_largest(waits.log, grid->points)),
     };
-    cw_frame_restart(&filter->frame);
-    cw_bank_mix(s->bank, s->bank, 1, filter->frame.prior_mass, 0);
+    cw_mesh_restart(&filter->mesh);
+    cw_bank_mix(s->bank, s->bank, 1, filter->mesh.prior_mass, 0);
     observe(filter, s, waits, 0);
 }
 
@@ -331,7 +331,7 @@ void cw_filter_step(cw_filter *filter, cw_filter_state *s, cw_likelihood waits, 
     const cw_span time = plus(seen, 1, without_clicks(filter, s, unseen_ps));
     const cw_span drifting = plus(plus(s->owed, 1, s->idle), 0.5, time);
     const cw_span jumping = plus(s->idle, 1, time);
-    reframe(filter, s, box_for(filter, s, drifting));
+    remesh(filter, s, box_for(filter, s, drifting));
     jump(filter, s, jumping);
     forget(filter, s, seen.seen);
     drift(filter, s, drifting, 0);
@@ -350,7 +350,7 @@ void cw_filter_idle(const cw_filter *filter, cw_filter_state *s, double duration
 const double *cw_filter_present(cw_filter *filter, cw_filter_state *copy)
 {
     const cw_span drifting = plus(copy->owed, 1, copy->idle);
-    reframe(filter, copy, copy->idle.waits > 0 ? box_for(filter, copy, drifting) : copy->box);
+    remesh(filter, copy, copy->idle.waits > 0 ? box_for(filter, copy, drifting) : copy->box);
     jump(filter, copy, copy->idle);
     drift(filter, copy, drifting, (double)(filter->library->grid.axes - 1));
     cw_bank_read(copy->bank, filter->scratch);
@@ -364,16 +364,16 @@ void cw_filter_shift(cw_filter *filter, const cw_move *move)
     cw_filter_state *s = &filter->kept;
     const size_t a = move->unknown;
     const double amount = move->amount[0];
-    const cw_box moved = cw_frame_move(&filter->frame, s->box, a, amount, amount);
+    const cw_box moved = cw_mesh_move(&filter->mesh, s->box, a, amount, amount);
     const double width = s->box.to[a] - s->box.from[a];
-    if (move->ways == 1 && s->box.from[a] > 0 && s->box.to[a] < filter->frame.whole.to[a] &&
+    if (move->ways == 1 && s->box.from[a] > 0 && s->box.to[a] < filter->mesh.whole.to[a] &&
         fabs(moved.to[a] - moved.from[a] - width) < 1e-6 * width) {
         s->box = moved;
-        cw_frame_lay(&filter->frame, &moved);
+        cw_mesh_lay(&filter->mesh, &moved);
     } else {
         const cw_box extent =
-            cw_frame_move(&filter->frame, s->extent, a, -fabs(amount), fabs(amount));
-        reframe(filter, s, cw_frame_choose(&filter->frame, &s->box, &extent));
+            cw_mesh_move(&filter->mesh, s->extent, a, -fabs(amount), fabs(amount));
+        remesh(filter, s, cw_mesh_choose(&filter->mesh, &s->box, &extent));
         cw_bank_move(s->bank, move, filter->scratch);
     }
     s->jump_odds = NULL;

@@ -34,11 +34,11 @@ typedef struct cw_filter {
     const cw_library *library;
     const cw_calibration *calibration;
     const cw_options *options;
-    cw_frame frame;
+    cw_mesh mesh;
     cw_filter_state kept;
     cw_bank banks[3];     /* its own, and two for a copy */
     double *jump_odds[2]; /* its own, and a copy's */
-    double *scratch;      /* for the frame's grid, twice */
+    double *scratch;      /* for the mesh's grid, twice */
 } cw_filter;
 
 /* Borrows its arguments. Free it whether or not this failed. */
@@ -57,7 +57,7 @@ void cw_filter_step(cw_filter *filter, cw_filter_state *state, cw_likelihood wai
 /* Notes time without clicks since the last step. */
 void cw_filter_idle(const cw_filter *filter, cw_filter_state *state, double duration_ps);
 
-/* The belief now, on the frame's grid. Uses up the copy. */
+/* The belief now, on the mesh's grid. Uses up the copy. */
 const double *cw_filter_present(cw_filter *filter, cw_filter_state *copy);
 
 void cw_filter_shift(cw_filter *filter, const cw_move *move);

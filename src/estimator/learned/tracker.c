@@ -39,7 +39,7 @@ static cw_status set_up(cw_tracker *tracker, const cw_library *library,
         return CW_NO_MEMORY(err);
     for (size_t i = 0; i < MAX_PIECES; i++)
         tracker->newest[i] = tracker->earlier + (1 + i) * library->grid.points;
-    return cw_summary_create(&tracker->filter.frame.fine_grid.grid, &tracker->summary, err);
+    return cw_summary_create(&tracker->filter.mesh.fine_grid.grid, &tracker->summary, err);
 }
 
 cw_status cw_tracker_create(const cw_library *library, const cw_calibration *calibration,
@@ -222,7 +222,7 @@ cw_theta cw_tracker_posterior(cw_tracker *tracker, cw_posterior *out)
     cw_filter_state copy = filter->kept;
     take_pending(tracker, &copy);
     cw_filter_idle(filter, &copy, tracker->silence_ps);
-    cw_summary_fill(tracker->summary, &filter->frame.fine_grid.grid,
+    cw_summary_fill(tracker->summary, &filter->mesh.fine_grid.grid,
                     cw_filter_present(filter, &copy), out);
     out->used = tracker->used;
     return copy.theta;

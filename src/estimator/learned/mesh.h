@@ -11,41 +11,40 @@ typedef struct cw_box {
     double from[CW_MAX_AXES], to[CW_MAX_AXES];
 } cw_box;
 
-typedef struct cw_frame {
+typedef struct cw_mesh {
     const cw_prior *prior;
     cw_fine_grid fine_grid;
     cw_box whole, box;
     float *prior_mass;             /* [point], as a share of the whole range's */
     double log_whole[CW_MAX_AXES]; /* the sum of each axis's prior over that */
-} cw_frame;
+} cw_mesh;
 
 /* Borrows its arguments. Free it whether or not this failed. */
-cw_status cw_frame_init(cw_frame *frame, const cw_interpolant *interpolant, const cw_prior *prior,
-                        cw_error *err);
-void cw_frame_free(cw_frame *frame);
+cw_status cw_mesh_init(cw_mesh *mesh, const cw_interpolant *interpolant, const cw_prior *prior,
+                       cw_error *err);
+void cw_mesh_free(cw_mesh *mesh);
 
 /* Covers the whole range. Call it first, and when the prior has changed. */
-void cw_frame_restart(cw_frame *frame);
-void cw_frame_lay(cw_frame *frame, const cw_box *box);
+void cw_mesh_restart(cw_mesh *mesh);
+void cw_mesh_lay(cw_mesh *mesh, const cw_box *box);
 
 /* A single axis has enough points to cover its whole range always. */
-static inline bool cw_frame_moves(const cw_frame *frame)
+static inline bool cw_mesh_moves(const cw_mesh *mesh)
 {
-    return frame->fine_grid.grid.axes > 1;
+    return mesh->fine_grid.grid.axes > 1;
 }
 
 /* The box for a belief that lies in `extent`. That is `box` for as long as it serves, since every
  * change blurs the belief a little. */
-cw_box cw_frame_choose(const cw_frame *frame, const cw_box *box, const cw_box *extent);
+cw_box cw_mesh_choose(const cw_mesh *mesh, const cw_box *box, const cw_box *extent);
 
 /* The box with its ends along one axis moved by these amounts of the unknown, within the range. */
-cw_box cw_frame_move(const cw_frame *frame, cw_box box, size_t axis, double from_by, double to_by);
+cw_box cw_mesh_move(const cw_mesh *mesh, cw_box box, size_t axis, double from_by, double to_by);
 
 /* The places between the points of a box. */
-static inline double cw_frame_cell(const cw_frame *frame, const cw_box *box, size_t axis)
+static inline double cw_mesh_cell(const cw_mesh *mesh, const cw_box *box, size_t axis)
 {
-    return (box->to[axis] - box->from[axis]) /
-           (double)(frame->fine_grid.grid.axis[axis].points - 1);
+    return (box->to[axis] - box->from[axis]) / (double)(mesh->fine_grid.grid.axis[axis].points - 1);
 }
 
 bool cw_box_equal(const cw_box *a, const cw_box *b);

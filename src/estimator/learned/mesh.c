@@ -1,4 +1,4 @@
-#include "estimator/learned/frame.h"
+#include "estimator/learned/mesh.h"
 
 #include "base/fast_math.h"
 #include "base/touched.h"
@@ -16,26 +16,26 @@ static const size_t axis_points[CW_MAX_AXES + 1] = {0, 400, 48, 12, 12};
  * reaches by the second. It is given up once a new one would be this much of it. */
 static const double LEAST_MARGIN = 0.05, MARGIN = 0.3, WORTHWHILE = 0.65;
 
-cw_status cw_frame_init(cw_frame *frame, const cw_interpolant *interpolant, const cw_prior *prior,
-                        cw_error *err)
+cw_status cw_mesh_init(cw_mesh *mesh, const cw_interpolant *interpolant, const cw_prior *prior,
+                       cw_error *err)
 {
     const cw_grid *grid = interpolant->grid;
-    *frame = (cw_frame){.prior = prior};
+    *mesh = (cw_mesh){.prior = prior};
     size_t points[CW_MAX_AXES] = {0};
     for (size_t a = 0; a < grid->axes; a++) {
         const size_t steps = grid->axis[a].points - 1, wanted = axis_points[grid->axes];
         points[a] = grid->axes > 1 ? wanted : steps * CW_MAX(wanted / steps, 1) + 1;
-        frame->whole.to[a] = (double)steps;
+        mesh->whole.to[a] = (double)steps;
     }
-    CW_TRY(cw_fine_grid_init(&frame->fine_grid, interpolant, points, err));
-    frame->prior_mass = cw_calloc_touched(frame->fine_grid.grid.points, sizeof(float));
-    return frame->prior_mass ? CW_OK : CW_NO_MEMORY(err);
+    CW_TRY(cw_fine_grid_init(&mesh->fine_grid, interpolant, points, err));
+    mesh->prior_mass = cw_calloc_touched(mesh->fine_grid.grid.points, sizeof(float));
+    return mesh->prior_mass ? CW_OK : CW_NO_MEMORY(err);
 }
 
-void cw_frame_free(cw_frame *frame)
+void cw_mesh_free(cw_mesh *mesh)
 {
-    cw_fine_grid_free(&frame->fine_grid);
-    free(frame->prior_mass);
+    cw_fine_grid_free(&mesh->fine_grid);
+    free(mesh->prior_mass);
 }
 
 static double value_at(const cw_axis *axis, double place)
@@ -53,62 +53,62 @@ static double place_of(const cw_axis *axis, double value)
 }
 
 /* Writes the prior of each point of one axis, as a share of the whole axis's. */
-static void weigh_axis(cw_frame *frame, size_t a, double *mass)
+static void weigh_axis(cw_mesh *mesh, size_t a, double *mass)
 {
-    const cw_axis *axis = &frame->fine_grid.grid.axis[a];
+    const cw_axis *axis = &mesh->fine_grid.grid.axis[a];
     for (size_t i = 0; i < axis->points; i++)
-        mass[i] = cw_prior_log_density(&frame->prior->axis[a], axis->values[i]) +
+        mass[i] = cw_prior_log_density(&mesh->prior->axis[a], axis->values[i]) +
                   log(cw_axis_width(axis, i));
     const double largest = fmax(cw_largest(mass, axis->points), -1e300);
     cw_exp_relative(mass, axis->points, mass);
     const double sum = cw_sum(mass, axis->points), log_sum = largest + log(sum);
-    if (cw_box_equal(&frame->box, &frame->whole))
-        frame->log_whole[a] = log_sum;
-    const double scale = exp(fmin(log_sum - frame->log_whole[a], 0)) / sum;
+    if (cw_box_equal(&mesh->box, &mesh->whole))
+        mesh->log_whole[a] = log_sum;
+    const double scale = exp(fmin(log_sum - mesh->log_whole[a], 0)) / sum;
     for (size_t i = 0; i < axis->points; i++)
         mass[i] *= scale;
 }
 
-static void lay(cw_frame *frame, const cw_box *box)
+static void lay(cw_mesh *mesh, const cw_box *box)
 {
-    cw_grid *grid = &frame->fine_grid.grid;
-    frame->box = *box;
+    cw_grid *grid = &mesh->fine_grid.grid;
+    mesh->box = *box;
     for (size_t a = 0; a < grid->axes; a++) {
         const double width = box->to[a] - box->from[a], steps = (double)(grid->axis[a].points - 1);
         for (size_t i = 0; i < grid->axis[a].points; i++)
-            grid->axis[a].values[i] = value_at(&frame->fine_grid.interpolant->grid->axis[a],
+            grid->axis[a].values[i] = value_at(&mesh->fine_grid.interpolant->grid->axis[a],
                                                box->to[a] - width * (1 - (double)i / steps));
     }
-    cw_fine_grid_update(&frame->fine_grid);
+    cw_fine_grid_update(&mesh->fine_grid);
 
-    frame->prior_mass[0] = 1;
+    mesh->prior_mass[0] = 1;
     for (size_t a = grid->axes; a-- > 0;) {
         double mass[CW_MAX_AXIS_POINTS];
-        weigh_axis(frame, a, mass);
+        weigh_axis(mesh, a, mass);
         const size_t stride = grid->axis[a].stride;
         for (size_t i = grid->axis[a].points; i-- > 0;)
             for (size_t k = 0; k < stride; k++)
-                frame->prior_mass[i * stride + k] = (float)mass[i] * frame->prior_mass[k];
+                mesh->prior_mass[i * stride + k] = (float)mass[i] * mesh->prior_mass[k];
     }
 }
 
-void cw_frame_restart(cw_frame *frame)
+void cw_mesh_restart(cw_mesh *mesh)
 {
-    lay(frame, &frame->whole);
+    lay(mesh, &mesh->whole);
 }
 
-void cw_frame_lay(cw_frame *frame, const cw_box *box)
+void cw_mesh_lay(cw_mesh *mesh, const cw_box *box)
 {
-    if (!cw_box_equal(box, &frame->box))
-        lay(frame, box);
+    if (!cw_box_equal(box, &mesh->box))
+        lay(mesh, box);
 }
 
-cw_box cw_frame_choose(const cw_frame *frame, const cw_box *box, const cw_box *extent)
+cw_box cw_mesh_choose(const cw_mesh *mesh, const cw_box *box, const cw_box *extent)
 {
-    const size_t axes = frame->fine_grid.grid.axes;
+    const size_t axes = mesh->fine_grid.grid.axes;
     cw_box chosen = *box;
-    for (size_t a = 0; cw_frame_moves(frame) && a < axes; a++) {
-        const double low = extent->from[a], high = extent->to[a], end = frame->whole.to[a];
+    for (size_t a = 0; cw_mesh_moves(mesh) && a < axes; a++) {
+        const double low = extent->from[a], high = extent->to[a], end = mesh->whole.to[a];
         const double least = LEAST_MARGIN * (high - low), margin = MARGIN * (high - low);
         const double from = fmax(low - margin, 0), to = fmin(high + margin, end);
         if (box->from[a] > fmax(low - least, 0) || box->to[a] < fmin(high + least, end) ||
@@ -120,9 +120,9 @@ cw_box cw_frame_choose(const cw_frame *frame, const cw_box *box, const cw_box *e
     return chosen;
 }
 
-cw_box cw_frame_move(const cw_frame *frame, cw_box box, size_t axis, double from_by, double to_by)
+cw_box cw_mesh_move(const cw_mesh *mesh, cw_box box, size_t axis, double from_by, double to_by)
 {
-    const cw_axis *along = &frame->fine_grid.interpolant->grid->axis[axis];
+    const cw_axis *along = &mesh->fine_grid.interpolant->grid->axis[axis];
     box.from[axis] = place_of(along, value_at(along, box.from[axis]) + from_by);
     box.to[axis] = place_of(along, value_at(along, box.to[axis]) + to_by);
     return box;

@@ -1,1 +1,0 @@
-cw_bench(follow)
