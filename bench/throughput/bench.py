@@ -51,10 +51,10 @@ def run_seconds(scratch: Path, path: Path, mode: str) -> float:
     return seconds
 
 
-def json_seconds(scratch: Path, path: Path) -> float:
+def json_seconds(scratch: Path, path: Path, mode: str) -> float:
     """With the default batch, through a pipe to a reader that only counts the lines."""
     command = [str(word) for word in (PROGRAM, "run", "--library", library(scratch, "atom"),
-                                      "--source", path, "--json")]
+                                      "--source", path, "--json", "--mode", mode)]
     start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as run:
         lines = int(subprocess.check_output(["wc", "-l"], stdin=run.stdout))
@@ -73,7 +73,8 @@ def measure(scratch: Path) -> list[Row]:
         "window": lambda: run_seconds(scratch, path, "window"),
         "accumulate": lambda: run_seconds(scratch, path, "accumulate"),
         "NumPy": lambda: numpy_seconds(path, offset, last_ps),
-        "JSON": lambda: json_seconds(scratch, path),
+        "window JSON": lambda: json_seconds(scratch, path, "window"),
+        "track JSON": lambda: json_seconds(scratch, path, "track"),
     }
     # Taking turns gives each the same share of whatever else the machine is doing.
     rate = dict.fromkeys(contenders, 0.0)
@@ -86,6 +87,7 @@ def measure(scratch: Path) -> list[Row]:
     pairs = [(f"PTU T2 to posteriors, {mode}", rate[mode], baseline)
              for mode in ("window", "accumulate")
              for baseline in (bare, ("NumPy decoding", rate["NumPy"]))]
-    pairs.append(("the same, window, with a line of JSON for every 200 clicks", rate["JSON"], bare))
+    pairs += [(f"the same, {mode}, with a line of JSON for every 200 clicks", rate[f"{mode} JSON"],
+               bare) for mode in ("window", "track")]
     return [Row(work, millions(ours), f"{name}: {millions(base)}", f"{ours / base:.2f}")
             for work, ours, (name, base) in pairs]
