@@ -3,6 +3,7 @@
 #include "base/bits.h"
 #include "base/fast_math.h"
 #include "base/lanes.h"
+#include "base/touched.h"
 #include "base/util.h"
 
 #include <stdlib.h>

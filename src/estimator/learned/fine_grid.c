@@ -7,13 +7,6 @@
 
 #include <stdlib.h>
 
-void *cw_calloc_wide(size_t size)
-{
-    const size_t vector = 64, whole = (size / vector + 1) * vector;
-    void *memory = aligned_alloc(vector, whole);
-    return memory ? memset(memory, 0, whole) : NULL;
-}
-
 static double *room_for(size_t values)
 {
     return cw_calloc_wide(values * sizeof(double));
@@ -32,8 +25,7 @@ cw_status cw_fine_grid_init(cw_fine_grid *fine_grid, const cw_interpolant *inter
         cw_fine_grid_axis *own = &fine_grid->axis[a];
         *axis = coarse->axis[a];
         const size_t batches = CW_MIN(points[a], points[a] / CW_BATCH_VALUES + axis->points);
-        const size_t size = batches * sizeof(cw_stencil_batch);
-        own->batch = cw_touch(aligned_alloc(_Alignof(cw_stencil_batch), size), size);
+        own->batch = cw_calloc_wide(batches * sizeof(cw_stencil_batch));
         own->slabs = room_for(axis->points * fine_grid->grid.points);
         widest = CW_MAX(widest, coarse->points / axis->points * points[a]);
         axis->points = points[a];

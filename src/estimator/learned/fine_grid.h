@@ -32,9 +32,6 @@ typedef struct cw_fine_grid {
     double *scratch;
 } cw_fine_grid;
 
-/* Zeroed and touched, in whole vectors of the widest kind, and aligned for them. */
-void *cw_calloc_wide(size_t size);
-
 /* Room for up to points[a] values on each axis. Free it whether or not this failed. */
 cw_status cw_fine_grid_init(cw_fine_grid *fine_grid, const cw_interpolant *interpolant,
                             const size_t *points, cw_error *err);
