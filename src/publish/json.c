@@ -1,16 +1,15 @@
 #include "publish/json.h"
 
 #include "base/file.h"
+#include "publish/spell.h"
 
 #include <errno.h>
 
-/* A position needs digits enough for a narrow posterior far from zero. Nine digits keep a sum of
- * probabilities within 5e-9, and the far tails are not worth their bytes. */
+/* A position needs digits enough for a narrow posterior far from zero. */
 enum {
     POSITION_DIGITS = 14,
     SIZE_DIGITS = 9
 };
-#define NEGLIGIBLE_PROBABILITY 1e-20
 
 const char *cw_verdict_name(cw_verdict verdict)
 {
@@ -64,7 +63,7 @@ static void add_distribution(cw_buffer *text, const cw_marginal *marginal, size_
     cw_buffer_same_numbers(text, "],\"grid\":", marginal->grid, marginal->points, POSITION_DIGITS,
                            dimension);
     cw_buffer_numbers(text, ",\"probability\":", marginal->probability, marginal->points,
-                      SIZE_DIGITS, NEGLIGIBLE_PROBABILITY);
+                      CW_PROBABILITY_DIGITS, CW_LEAST_PROBABILITY);
 }
 
 static void add_sensitivities(cw_buffer *text, const cw_posterior *posterior,
@@ -109,8 +108,8 @@ static void add_dependence(cw_buffer *text, const cw_posterior *posterior, cw_de
     }
     cw_buffer_add(text, "]");
     if (detail == CW_DETAIL_JOINT && posterior->joint)
-        cw_buffer_numbers(text, ",\"joint\":", posterior->joint, points, SIZE_DIGITS,
-                          NEGLIGIBLE_PROBABILITY);
+        cw_buffer_numbers(text, ",\"joint\":", posterior->joint, points, CW_PROBABILITY_DIGITS,
+                          CW_LEAST_PROBABILITY);
 }
 
 /* All but the closing brace. */

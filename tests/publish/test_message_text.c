@@ -3,6 +3,7 @@
 
 #include "base/random.h"
 #include "base/util.h"
+#include "publish/spell.h"
 #include "tests/support/check.h"
 
 #include <inttypes.h>
@@ -49,6 +50,37 @@ TEST(any_number_reads_back_within_its_last_digit)
         json_decref(value);
     }
     cw_buffer_free(&text);
+}
+
+/* One at a time, and with no limit below, they take the plain way. */
+TEST(many_probabilities_at_once_are_spelt_as_each_alone)
+{
+    cw_random random = cw_random_seed(6, 0);
+    cw_buffer many = {0}, alone = {0};
+    for (size_t trial = 0; trial < 600; trial++) {
+        static const double strays[] = {NAN, -0.25, 1.5, INFINITY};
+        double values[300];
+        const size_t count = 1 + trial % CW_COUNT(values);
+        for (size_t i = 0; i < count; i++) {
+            const double u = cw_random_uniform(&random), decade = pow(10, -(double)(i % 23));
+            const double few_digits =
+                round(u * pow(10, (double)(i % 9))) / pow(10, (double)(i % 9));
+            const double near_one = 1 - pow(10, -17 * u);
+            values[i] = decade * (trial % 3 == 0 ? u : trial % 3 == 1 ? few_digits : near_one);
+        }
+        if (trial % 7 == 0)
+            values[count / 2] = strays[trial % CW_COUNT(strays)];
+        cw_buffer_clear(&many);
+        cw_buffer_clear(&alone);
+        cw_buffer_numbers(&many, "", values, count, CW_PROBABILITY_DIGITS, CW_LEAST_PROBABILITY);
+        for (size_t i = 0; i < count; i++)
+            cw_buffer_number(&alone, i ? "," : "[", fabs(values[i]) < 1e-20 ? 0 : values[i], 9);
+        cw_buffer_bytes(&many, "", 1);
+        cw_buffer_bytes(&alone, "]", 2);
+        assert_string_equal(many.data, alone.data);
+    }
+    cw_buffer_free(&many);
+    cw_buffer_free(&alone);
 }
 
 TEST(a_remembered_array_follows_any_change)
@@ -205,6 +237,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(numbers_are_short_and_plain),
         cmocka_unit_test(any_number_reads_back_within_its_last_digit),
+        cmocka_unit_test(many_probabilities_at_once_are_spelt_as_each_alone),
         cmocka_unit_test(a_remembered_array_follows_any_change),
         cmocka_unit_test(a_finished_draft_is_what_would_have_been_written_at_once),
         cmocka_unit_test(integers_of_every_length_are_as_printf_writes_them),
