@@ -1,5 +1,6 @@
 #include "base/fast_math.h"
 
+#include "base/lanes.h"
 #include "base/util.h"
 
 #include <math.h>
@@ -35,21 +36,18 @@ CW_WIDE void cw_logarithms(double *values, size_t count)
 }
 
 /* Two vectors are carried at once, since each step has to wait for the one before. */
-typedef double doubles __attribute__((vector_size(32), aligned(8), may_alias));
-
 CW_VECTORISED double cw_sum(const double *values, size_t count)
 {
-    doubles low = {0}, high = {0};
+    cw_doubles low = {0}, high = {0};
     size_t i = 0;
     for (; i + 8 <= count; i += 8) {
-        low += *(const doubles *)(values + i);
-        high += *(const doubles *)(values + i + 4);
+        low += *(const cw_doubles *)(values + i);
+        high += *(const cw_doubles *)(values + i + 4);
     }
     double rest = 0;
     for (; i < count; i++)
         rest += values[i];
-    low += high;
-    return (low[0] + low[1]) + (low[2] + low[3]) + rest;
+    return cw_doubles_sum(low + high) + rest;
 }
 
 /* The lanes are kept apart by hand: a reduction would make each step wait for the one before. */
@@ -100,6 +98,37 @@ CW_VECTORISED void cw_exp_relative(const double *logs, size_t count, double *out
 
 CW_VECTORISED void cw_scale_and_add(const double *values, double scale, const double *offsets,
                                     size_t count, double *out)
+{
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        out[i] = values[i] * scale + offsets[i];
+}
+
+CW_WIDE float cw_largest_float(const float *values, size_t count)
+{
+    enum {
+        LANES = 32
+    };
+    float lane[LANES], largest = -INFINITY;
+    if (count < LANES) {
+        for (size_t i = 0; i < count; i++)
+            largest = CW_MAX(values[i], largest);
+        return largest;
+    }
+    memcpy(lane, values + count - LANES, sizeof lane);
+    for (size_t start = 0; start + LANES <= count; start += LANES) {
+#pragma omp simd
+        for (size_t k = 0; k < LANES; k++)
+            lane[k] = CW_MAX(values[start + k], lane[k]);
+    }
+#pragma omp simd reduction(max : largest)
+    for (size_t k = 0; k < LANES; k++)
+        largest = CW_MAX(lane[k], largest);
+    return largest;
+}
+
+CW_WIDE void cw_scale_and_add_floats(const float *values, float scale, const float *offsets,
+                                     size_t count, float *out)
 {
 #pragma omp simd
     for (size_t i = 0; i < count; i++)

@@ -54,3 +54,8 @@ void cw_exp_relative(const double *logs, size_t count, double *out);
 /* out[i] = values[i] * scale + offsets[i]. `out` may be either. */
 void cw_scale_and_add(const double *values, double scale, const double *offsets, size_t count,
                       double *out);
+
+/* The same two, in single precision. */
+float cw_largest_float(const float *values, size_t count);
+void cw_scale_and_add_floats(const float *values, float scale, const float *offsets, size_t count,
+                             float *out);

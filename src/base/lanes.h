@@ -20,6 +20,8 @@ typedef float cw_loose_lanes
 typedef uint32_t cw_lane_mask __attribute__((vector_size(32)));
 typedef int32_t cw_lane_bits __attribute__((vector_size(32)));
 
+typedef double cw_doubles __attribute__((vector_size(32), aligned(8), may_alias)); /* four */
+
 /* Exchanges the halves of a vector, or the quarters within each half. */
 #define CW_SWAP_HALVES(x)                                                                          \
     ((__typeof__(x)){(x)[4], (x)[5], (x)[6], (x)[7], (x)[0], (x)[1], (x)[2], (x)[3]})
@@ -37,6 +39,11 @@ CW_INLINE float cw_lanes_sum(cw_lanes x)
     x += CW_SWAP_HALVES(x);
     x += CW_SWAP_QUARTERS(x);
     return x[0] + x[1];
+}
+
+CW_INLINE double cw_doubles_sum(cw_doubles x)
+{
+    return (x[0] + x[1]) + (x[2] + x[3]);
 }
 
 CW_INLINE cw_lanes cw_lanes_sqrt(cw_lanes x)

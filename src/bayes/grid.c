@@ -53,6 +53,20 @@ void cw_grid_free(cw_grid *grid)
     *grid = (cw_grid){0};
 }
 
+void cw_grid_lay_within(cw_grid *grid, const cw_grid *outer)
+{
+    grid->points = 1;
+    for (size_t a = grid->axes; a-- > 0;) {
+        cw_axis *axis = &grid->axis[a];
+        const cw_axis *whole = &outer->axis[a];
+        axis->stride = grid->points;
+        grid->points *= axis->points;
+        axis->low_is_limit = whole->low_is_limit || axis->values[0] > whole->values[0];
+        axis->high_is_limit = whole->high_is_limit ||
+                              axis->values[axis->points - 1] < whole->values[whole->points - 1];
+    }
+}
+
 void cw_grid_values(const cw_grid *grid, size_t point, double *values)
 {
     for (size_t a = 0; a < grid->axes; a++)

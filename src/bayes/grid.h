@@ -30,6 +30,10 @@ cw_status cw_grid_add_axis(cw_grid *grid, const char *name, const double *values
 
 void cw_grid_free(cw_grid *grid);
 
+/* Numbers the points of a grid whose axes were laid anew within those of `outer`. An end that lies
+ * inside the outer range is no edge of it. */
+void cw_grid_lay_within(cw_grid *grid, const cw_grid *outer);
+
 static inline size_t cw_grid_index(const cw_grid *grid, size_t point, size_t axis)
 {
     if (grid->axes == 1)

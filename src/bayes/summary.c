@@ -1,6 +1,7 @@
 #include "bayes/summary.h"
 
 #include "base/fast_math.h"
+#include "base/lanes.h"
 #include "base/touched.h"
 #include "base/util.h"
 
@@ -58,32 +59,57 @@ void cw_summary_destroy(cw_summary *summary)
     free(summary);
 }
 
-CW_VECTORISED static void find_moments(axis_summary *s, const cw_axis *axis)
+CW_INLINE double sum_of_stride(const double *values)
 {
-    const double *x = axis->values, *p = s->probability;
-    size_t first = 0, last = axis->points - 1;
-    while (first < last && p[first] < 1e-14)
-        first++;
-    while (last > first && p[last] < 1e-14)
-        last--;
-    double offset = 0, variance = 0;
-#pragma omp simd reduction(+ : offset) simdlen(8)
-    for (size_t i = first; i <= last; i++)
-        offset += p[i] * (x[i] - x[first]);
-    const double mean = x[first] + offset;
-#pragma omp simd reduction(+ : variance) simdlen(8)
-    for (size_t i = first; i <= last; i++)
-        variance += p[i] * (x[i] - mean) * (x[i] - mean);
-    s->marginal.mean = mean;
-    s->marginal.sd = sqrt(variance);
-    /* What this leaves out adds up to too little to move a quantile or to make a peak. */
-    const double faint = 1e-4 / (double)axis->points;
+    const cw_doubles *x = (const cw_doubles *)values;
+    return cw_doubles_sum((x[0] + x[1]) + (x[2] + x[3]));
+}
+
+/* Leaves out the ends that are below `faint`. Most of a grid may be, so it goes by strides first.
+ */
+CW_INLINE void trim(axis_summary *s, size_t points, double faint)
+{
+    enum {
+        STRIDE = 16
+    };
+    const double *p = s->probability;
+    size_t first = 0, last = points - 1;
+    while (first + STRIDE <= last && sum_of_stride(p + first) < faint)
+        first += STRIDE;
+    while (first + STRIDE <= last && sum_of_stride(p + last + 1 - STRIDE) < faint)
+        last -= STRIDE;
     while (first < last && p[first] < faint)
         first++;
     while (last > first && p[last] < faint)
         last--;
     s->first = first;
     s->last = last;
+}
+
+CW_VECTORISED static void find_moments(axis_summary *s, const cw_axis *axis)
+{
+    const double *x = axis->values, *p = s->probability;
+    /* What this leaves out adds up to too little to move a quantile or to make a peak. */
+    trim(s, axis->points, 1e-4 / (double)axis->points);
+    const size_t first = s->first, last = s->last;
+    const double origin = x[(first + last) / 2]; /* near the mean, so that little cancels */
+    cw_doubles offset = {0}, square = {0};
+    size_t k = 0;
+    for (; k + 8 <= axis->points; k += 8) {
+        const cw_doubles a = *(const cw_doubles *)(x + k) - origin,
+                         b = *(const cw_doubles *)(x + k + 4) - origin;
+        const cw_doubles pa = *(const cw_doubles *)(p + k) * a,
+                         pb = *(const cw_doubles *)(p + k + 4) * b;
+        offset += pa + pb;
+        square += pa * a + pb * b;
+    }
+    double mean = cw_doubles_sum(offset), squares = cw_doubles_sum(square);
+    for (; k < axis->points; k++) {
+        mean += p[k] * (x[k] - origin);
+        squares += p[k] * (x[k] - origin) * (x[k] - origin);
+    }
+    s->marginal.mean = origin + mean;
+    s->marginal.sd = sqrt(fmax(squares - mean * mean, 0));
 
     double *density = s->density;
     const size_t end = axis->points - 1, from = CW_MAX(first, 1), to = CW_MIN(last + 1, end);
@@ -207,67 +233,86 @@ static bool describe_axis(axis_summary *s, const cw_axis *axis)
            (!axis->high_is_limit && s->density[axis->points - 1] > piled);
 }
 
-/* Sums `slabs` of `size` values, each with its weight, or with 1 for NULL. */
+/* Sums `slabs` of `size` values, each with its weight, or with 1 for NULL. `out` may be `values`.
+ */
 CW_WIDE static void fold(const double *values, size_t slabs, size_t size, const double *weight,
-                         double *restrict out)
+                         double *out)
 {
-    memset(out, 0, size * sizeof *out);
-    for (size_t i = 0; i < slabs; i++, values += size)
-        for (size_t k = 0; k < size; k++)
-            out[k] += (weight ? weight[i] : 1) * values[k];
-}
-
-/* Sums over all axes of `grid` from `first` on, but `axis`. */
-static void marginalise(const cw_grid *grid, size_t first, size_t axis, const double *values,
-                        double *scratch, double *out)
-{
-    const cw_axis *own = &grid->axis[axis], *outer = &grid->axis[first];
-    const size_t size = own->points * own->stride;
-    if (axis > first) {
-        fold(values, outer->points * outer->stride / size, size, NULL, scratch);
-        values = scratch;
+    size_t k = 0;
+    for (; k + 12 <= size; k += 12) {
+        cw_doubles a = {0}, b = {0}, c = {0};
+        for (size_t i = 0; i < slabs; i++) {
+            const cw_doubles *from = (const cw_doubles *)(values + i * size + k);
+            const double w = weight ? weight[i] : 1;
+            a += w * from[0];
+            b += w * from[1];
+            c += w * from[2];
+        }
+        cw_doubles *to = (cw_doubles *)(out + k);
+        to[0] = a;
+        to[1] = b;
+        to[2] = c;
     }
-    for (size_t i = 0; i < own->points; i++)
-        out[i] = own->stride == 1 ? values[i] : cw_sum(values + i * own->stride, own->stride);
+    for (; k < size; k++) {
+        double sum = 0;
+        for (size_t i = 0; i < slabs; i++)
+            sum += (weight ? weight[i] : 1) * values[i * size + k];
+        out[k] = sum;
+    }
 }
 
-/* Between axis `a` and each later one, once the means are known. */
-static void find_covariances(cw_summary *summary, const cw_grid *grid, size_t a)
+/* Of values on the axes from `axis` on. */
+static void marginalise(const cw_axis *axis, const double *values, double *out)
+{
+    for (size_t i = 0; i < axis->points; i++)
+        out[i] = axis->stride == 1 ? values[i] : cw_sum(values + i * axis->stride, axis->stride);
+}
+
+/* Between axis `a` and each later one, from the probabilities on those axes. */
+static void find_covariances(cw_summary *summary, const cw_grid *grid, size_t a,
+                             const double *values, double *moment)
 {
     const cw_axis *own = &grid->axis[a];
-    const size_t n = grid->axes, size = own->points * own->stride;
-    double *spare = summary->scratch, *moment = spare + grid->points / 2, line[CW_MAX_AXIS_POINTS];
-    if (a > 0)
-        fold(summary->joint, grid->points / size, size, NULL, spare);
+    const size_t n = grid->axes;
+    double line[CW_MAX_AXIS_POINTS];
     for (size_t i = 0; i < own->points; i++)
         line[i] = own->values[i] - summary->axis[a].marginal.mean;
-    fold(a > 0 ? spare : summary->joint, own->points, own->stride, line, moment);
+    fold(values, own->points, own->stride, line, moment);
     for (size_t b = a + 1; b < n; b++) {
-        marginalise(grid, a + 1, b, moment, spare, line);
-        double sum = 0;
-        for (size_t j = 0; j < grid->axis[b].points; j++)
-            sum += line[j] * (grid->axis[b].values[j] - summary->axis[b].marginal.mean);
+        const cw_axis *other = &grid->axis[b];
+        marginalise(other, moment, line);
+        double sum =
+            0; /* The moments sum to 0, so any origin serves, and a near one rounds least. */
+        for (size_t j = 0; j < other->points; j++)
+            sum += line[j] * (other->values[j] - other->values[other->points / 2]);
         summary->covariance[a * n + b] = summary->covariance[b * n + a] = sum;
+        if (b + 1 < n)
+            fold(moment, other->points, other->stride, NULL, moment);
     }
 }
 
+/* Each axis is summed away in turn, which leaves less for the next. */
 static void describe(cw_summary *summary, const cw_grid *grid, cw_posterior *out)
 {
     const size_t n = grid->axes;
     out->status = CW_VERDICT_OK;
     out->flags = 0;
+    const double *values = summary->joint;
     for (size_t b = 0; b < n; b++) {
         axis_summary *s = &summary->axis[b];
         if (n > 1)
-            marginalise(grid, 0, b, summary->joint, summary->scratch, s->probability);
+            marginalise(&grid->axis[b], values, s->probability);
         if (describe_axis(s, &grid->axis[b]))
             out->status = CW_VERDICT_EDGE;
         if (s->marginal.peaks > 1)
             out->flags |= CW_FLAG_AMBIGUOUS;
         summary->covariance[b * n + b] = s->marginal.sd * s->marginal.sd;
+        if (b + 1 < n) {
+            find_covariances(summary, grid, b, values, summary->scratch + grid->points / 2);
+            fold(values, grid->axis[b].points, grid->axis[b].stride, NULL, summary->scratch);
+            values = summary->scratch;
+        }
     }
-    for (size_t a = 0; a + 1 < n; a++)
-        find_covariances(summary, grid, a);
     out->dimensions = n;
     out->parameters = summary->marginals;
     out->covariance = summary->covariance;

@@ -9,8 +9,8 @@
 
 enum {
     ROWS_AT_ONCE = 4,
-    COLUMNS = 16, /* in the widest vector */
-    MOST_VECTORS = 6
+    COLUMNS = CW_BATCH, /* in the widest vector */
+    MOST_VECTORS = 7
 };
 
 typedef struct tally {
@@ -140,8 +140,11 @@ void cw_chain_push(cw_chain *chain, const cw_wait *waits, size_t count)
     const size_t start = chain->pushed, mask = chain->mask;
     unsigned context = chain->context;
     size_t i = passing;
-    for (; is_plain(chain) && i < count; i++)
-        total[history[(start + i) & mask] = chain->binner.bin[cw_wait_code(waits[i])]]++;
+    if (is_plain(chain)) {
+#pragma GCC unroll 4
+        for (; i < count; i++)
+            total[history[(start + i) & mask] = chain->binner.bin[cw_wait_code(waits[i])]]++;
+    }
     for (; i < count; i++) {
         const unsigned symbol = cw_binner_symbol(&chain->binner, waits[i]);
         total[context + symbol]++;
@@ -295,56 +298,72 @@ const double *cw_chain_log_likelihood(cw_chain *chain, cw_horizon horizon)
     return horizon == CW_HORIZON_WINDOW ? sum_window(chain) : sum_total(chain);
 }
 
-/* Adds the rows' columns from `first` on, which are that many whole vectors. The sums stay in
- * registers. */
-CW_INLINE void sum_roughly(const cw_chain_model *model, const change *c, const change *end,
-                           size_t first, const size_t vectors, double *restrict log_l)
+/* Floats take half the work, and are good enough for sums that are not carried forward. Those of a
+ * block of columns stay in registers. Vectors that would pass the last column overlap others. */
+CW_WIDE static void sum_rows_roughly(const cw_chain_model *model, const change *first,
+                                     const change *end, const float *before, float *restrict log_l)
 {
-    float sum[MOST_VECTORS * COLUMNS] = {0};
-    for (; c < end; c++) {
-        const float *row = model->log_p + c->cell * model->points + first, times = (float)c->times;
-#pragma GCC unroll 6
-        for (size_t v = 0; v < vectors * COLUMNS; v += COLUMNS) {
-#pragma omp simd
-            for (size_t p = 0; p < COLUMNS; p++)
-                sum[v + p] += times * row[v + p];
+    const size_t points = model->points;
+    for (size_t block = 0; block < points; block += (size_t)MOST_VECTORS * COLUMNS) {
+        float sum[MOST_VECTORS][COLUMNS];
+        size_t at[MOST_VECTORS];
+#pragma GCC unroll 7
+        for (size_t v = 0; v < MOST_VECTORS; v++) {
+            at[v] = CW_MIN(block + v * COLUMNS, points - COLUMNS);
+            CW_EACH_LANE (p)
+                sum[v][p] = before[at[v] + p];
+        }
+        for (const change *c = first; c < end; c++) {
+            const float *row = model->log_p + c->cell * points, times = (float)c->times;
+#pragma GCC unroll 7
+            for (size_t v = 0; v < MOST_VECTORS; v++) {
+                CW_EACH_LANE (p)
+                    sum[v][p] += times * row[at[v] + p];
+            }
+        }
+#pragma GCC unroll 7
+        for (size_t v = 0; v < MOST_VECTORS; v++) {
+            CW_EACH_LANE (p)
+                log_l[at[v] + p] = sum[v][p];
         }
     }
-    for (size_t p = 0; p < vectors * COLUMNS; p++)
-        log_l[first + p] = sum[p];
 }
 
-/* Floats take half the work, and are good enough for sums that are not carried forward. The last
- * block of columns overlaps the one before. */
-CW_WIDE static void sum_rows_roughly(const cw_chain_model *model, const change *first,
-                                     const change *end, double *log_l)
-{
-    const size_t points = model->points, wide = (size_t)MOST_VECTORS * COLUMNS;
-    size_t p = 0;
-    for (; p + wide <= points; p += wide)
-        sum_roughly(model, first, end, p, MOST_VECTORS, log_l);
-    for (; p < points; p += COLUMNS)
-        sum_roughly(model, first, end, CW_MIN(p, points - COLUMNS), 1, log_l);
-}
-
-void cw_chain_stretch(cw_chain *chain, size_t older, size_t newer, double *log_l)
+/* Finding the waits that share a cell pays only if rows are long. */
+static change *list_stretch(const cw_chain *chain, uint64_t from, uint64_t to)
 {
     uint16_t *restrict times = chain->stretch_counts;
     change *end = chain->changes;
-    for (uint64_t i = chain->pushed - older, mask = chain->mask; i < chain->pushed - newer; i++) {
-        end->cell = chain->history[i & mask];
+    const size_t mask = chain->mask;
+    if (chain->model.points <= (size_t)MOST_VECTORS * COLUMNS && to - from <= chain->cells) {
+        for (; from < to; from++)
+            *end++ = (change){chain->history[from & mask], 1};
+        return end;
+    }
+    for (; from < to; from++) {
+        end->cell = chain->history[from & mask];
         end += times[end->cell]++ == 0;
     }
     for (change *c = chain->changes; c < end; c++) {
         c->times = times[c->cell];
         times[c->cell] = 0;
     }
-    if (chain->model.points >= COLUMNS) {
-        sum_rows_roughly(&chain->model, chain->changes, end, log_l);
-    } else {
-        memset(log_l, 0, chain->model.points * sizeof *log_l);
-        add_rows(&chain->model, chain->changes, end, log_l);
+    return end;
+}
+
+void cw_chain_stretch(cw_chain *chain, size_t older, size_t newer, const float *before,
+                      float *log_l)
+{
+    const size_t points = chain->model.points;
+    const change *end = list_stretch(chain, chain->pushed - older, chain->pushed - newer);
+    if (points >= COLUMNS) {
+        sum_rows_roughly(&chain->model, chain->changes, end, before, log_l);
+        return;
     }
+    double sum[COLUMNS] = {0};
+    add_rows(&chain->model, chain->changes, end, sum);
+    for (size_t p = 0; p < points; p++)
+        log_l[p] = before[p] + (float)sum[p];
 }
 
 CW_WIDE void cw_chain_symbols(cw_chain *chain, cw_horizon horizon, int64_t *restrict counts)

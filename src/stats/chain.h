@@ -47,8 +47,9 @@ const int64_t *cw_chain_counts(const cw_chain *chain);
 const double *cw_chain_log_likelihood(cw_chain *chain, cw_horizon horizon);
 
 /* Writes the log-likelihood of the newest `older` waits, at most a window, less that of the newest
- * `newer`. */
-void cw_chain_stretch(cw_chain *chain, size_t older, size_t newer, double *log_l);
+ * `newer`, plus `before`, which must be another array. */
+void cw_chain_stretch(cw_chain *chain, size_t older, size_t newer, const float *before,
+                      float *log_l);
 
 /* Writes a count for each symbol, whatever came before it. */
 void cw_chain_symbols(cw_chain *chain, cw_horizon horizon, int64_t *counts);

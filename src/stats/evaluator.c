@@ -45,10 +45,11 @@ const double *cw_evaluator_log_likelihood(cw_evaluator *evaluator, cw_horizon ho
                              : cw_chain_log_likelihood(evaluator->chain, horizon);
 }
 
-void cw_evaluator_stretch(cw_evaluator *evaluator, size_t older, size_t newer, double *log_l)
+void cw_evaluator_stretch(cw_evaluator *evaluator, size_t older, size_t newer, const float *before,
+                          float *log_l)
 {
     if (evaluator->hidden)
-        cw_hidden_stretch(evaluator->hidden, older, newer, log_l);
+        cw_hidden_stretch(evaluator->hidden, older, newer, before, log_l);
     else
-        cw_chain_stretch(evaluator->chain, older, newer, log_l);
+        cw_chain_stretch(evaluator->chain, older, newer, before, log_l);
 }

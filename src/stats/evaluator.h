@@ -27,4 +27,5 @@ void cw_evaluator_gap(cw_evaluator *evaluator);
 const double *cw_evaluator_log_likelihood(cw_evaluator *evaluator, cw_horizon horizon);
 
 /* As cw_chain_stretch. */
-void cw_evaluator_stretch(cw_evaluator *evaluator, size_t older, size_t newer, double *log_l);
+void cw_evaluator_stretch(cw_evaluator *evaluator, size_t older, size_t newer, const float *before,
+                          float *log_l);

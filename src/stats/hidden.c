@@ -234,7 +234,10 @@ const double *cw_hidden_log_likelihood(cw_hidden *hidden, cw_horizon horizon)
     return hidden->blended;
 }
 
-void cw_hidden_stretch(cw_hidden *hidden, size_t older, size_t newer, double *log_l)
+void cw_hidden_stretch(cw_hidden *hidden, size_t older, size_t newer, const float *before,
+                       float *log_l)
 {
-    memcpy(log_l, between(hidden, older, newer), hidden->model.points * sizeof *log_l);
+    const double *sum = between(hidden, older, newer);
+    for (size_t p = 0; p < hidden->model.points; p++)
+        log_l[p] = before[p] + (float)sum[p];
 }

@@ -17,4 +17,5 @@ void cw_hidden_gap(cw_hidden *hidden);
 
 /* A window's is conditional on the clicks before it. Valid until the next call. */
 const double *cw_hidden_log_likelihood(cw_hidden *hidden, cw_horizon horizon);
-void cw_hidden_stretch(cw_hidden *hidden, size_t older, size_t newer, double *log_l);
+void cw_hidden_stretch(cw_hidden *hidden, size_t older, size_t newer, const float *before,
+                       float *log_l);

@@ -4,12 +4,13 @@
 
 #include "base/util.h"
 #include "estimator/estimator.h"
-#include "estimator/learned/bank.h"
+#include "estimator/learned/blur.h"
+#include "estimator/learned/fine_grid.h"
 
 enum {
     MODELS = CW_DRIFT_MODELS,
-    SIDE = 12,
-    MOST_POINTS = SIDE * SIDE * SIDE,
+    SIDE = CW_MESH_POINTS,
+    MOST_POINTS = SIDE * SIDE * SIDE * SIDE,
     WINDOW = 100
 };
 
@@ -23,7 +24,7 @@ static void fill(cw_bank *bank, cw_grid *grid, size_t axes, size_t points)
         values[i] = (double)i;
     *grid = (cw_grid){0};
     for (size_t a = 0; a < axes; a++)
-        assert_ok(cw_grid_add_axis(grid, &"xyz"[a], values, points, NULL));
+        assert_ok(cw_grid_add_axis(grid, &"wxyz"[a], values, points, NULL));
     assert_ok(cw_bank_init(bank, grid, NULL));
     cw_random random = cw_random_seed(1, axes);
     for (size_t p = 0; p < grid->points; p++)
@@ -40,32 +41,35 @@ static void assert_plain(const cw_bank *bank)
 }
 
 /* Smoothing forwards and then backwards gives a variance of 2 hold / (1 - hold)^2. */
-static void check_blur(cw_bank *bank, size_t axis)
+static void check_blur(cw_bank *bank)
 {
-    static const double hold[MODELS] = {0, 0.05, 0.5, 0.9};
+    static const double holds[] = {0, 0.05, 0.5, 0.9, 0.2, 0.7};
     const cw_grid *grid = bank->grid;
-    const size_t stride = grid->axis[axis].stride;
-    double variance[MODELS];
-    for (size_t k = 0; k < MODELS; k++) {
-        variance[k] = 2 * hold[k] / pow(1 - hold[k], 2);
-        for (size_t p = 0; p < grid->points; p++)
-            if (cw_grid_index(grid, p, axis) > 0)
-                plain[p][k] += hold[k] * (plain[p - stride][k] - plain[p][k]);
-        for (size_t p = grid->points; p-- > 0;)
-            if (cw_grid_index(grid, p, axis) + 1 < grid->axis[axis].points)
-                plain[p][k] += hold[k] * (plain[p + stride][k] - plain[p][k]);
+    cw_by_model variance[CW_MAX_AXES];
+    for (size_t a = 0; a < grid->axes; a++) {
+        const size_t stride = grid->axis[a].stride;
+        for (size_t k = 0; k < MODELS; k++) {
+            const double hold = holds[(a + k) % CW_COUNT(holds)];
+            variance[a][k] = (float)(2 * hold / pow(1 - hold, 2));
+            for (size_t p = 0; p < grid->points; p++)
+                if (cw_grid_index(grid, p, a) > 0)
+                    plain[p][k] += hold * (plain[p - stride][k] - plain[p][k]);
+            for (size_t p = grid->points; p-- > 0;)
+                if (cw_grid_index(grid, p, a) + 1 < grid->axis[a].points)
+                    plain[p][k] += hold * (plain[p + stride][k] - plain[p][k]);
+        }
     }
-    cw_bank_blur(bank, axis, variance);
+    cw_bank_blur(bank, variance);
     assert_plain(bank);
 }
 
 static void check_weighing(cw_bank *bank)
 {
-    static double log_l[MOST_POINTS];
+    static float log_l[MOST_POINTS];
     const cw_grid *grid = bank->grid;
     double sum = 0, share[MODELS] = {0}, overall[MOST_POINTS] = {0};
     for (size_t p = 0; p < grid->points; p++) {
-        log_l[p] = 9 * sin((double)p) - 40;
+        log_l[p] = 9 * sinf((float)p) - 40;
         for (size_t k = 0; k < MODELS; k++)
             sum += plain[p][k] *= exp(0.7 * log_l[p]);
     }
@@ -82,14 +86,38 @@ static void check_weighing(cw_bank *bank)
     assert_int_equal(cw_bank_peak(bank), peak);
     for (size_t k = 0; k < MODELS; k++)
         assert_near(bank->share[k], share[k], 1e-5);
-    for (size_t a = 0; a < grid->axes; a++) {
-        float marginal[CW_MAX_AXIS_POINTS];
-        cw_bank_marginal(bank, a, marginal);
+    float marginals[CW_MAX_AXES][CW_MESH_PAIR_POINTS];
+    cw_bank_marginals(bank, marginals);
+    for (size_t a = 0; grid->axes > 1 && a < grid->axes; a++) {
+        float *marginal = marginals[a];
         for (size_t p = 0; p < grid->points; p++)
             marginal[cw_grid_index(grid, p, a)] -= (float)overall[p];
         for (size_t i = 0; i < grid->axis[a].points; i++)
             assert_near(marginal[i], 0, 1e-5);
     }
+}
+
+/* The models' prior is read off a bank that has been drawn wholly afresh. */
+static void check_mixing(cw_bank *bank)
+{
+    static float prior[MOST_POINTS + CW_BATCH];
+    const size_t points = bank->grid->points;
+    for (size_t p = 0; p < points; p++)
+        prior[p] = (float)(1 + p % 5) / (float)points;
+    cw_bank mixed;
+    assert_ok(cw_bank_init(&mixed, bank->grid, NULL));
+    cw_bank_mix(&mixed, bank, 1, prior, 0);
+    const cw_by_model fresh = mixed.mass[0] / prior[0];
+    assert_near(fresh[0] + fresh[1] + fresh[2] + fresh[3], 1, 1e-6);
+    cw_bank_mix(&mixed, bank, 0.1, prior, 0.3);
+    for (size_t p = 0; p < points; p++) {
+        const double overall = plain[p][0] + plain[p][1] + plain[p][2] + plain[p][3];
+        for (size_t k = 0; k < MODELS; k++)
+            plain[p][k] =
+                0.9 * (0.7 * plain[p][k] + 0.3 * overall * fresh[k]) + 0.1 * prior[p] * fresh[k];
+    }
+    assert_plain(&mixed);
+    cw_bank_free(&mixed);
 }
 
 /* Forgetting half of a belief leaves its root, to 0.09 of an octave times that half, twice. */
@@ -108,16 +136,78 @@ static void check_forgetting(cw_bank *bank)
 
 TEST(the_banks_loops_are_those_of_plain_c)
 {
-    static const size_t shapes[][2] = {{1, 2}, {1, 403}, {2, 2 * (size_t)SIDE}, {3, SIDE}};
+    static const size_t shapes[][2] = {
+        {1, 2}, {1, 403}, {2, CW_MESH_PAIR_POINTS}, {3, SIDE}, {4, SIDE}};
     for (size_t i = 0; i < CW_COUNT(shapes); i++) {
         cw_grid grid;
         cw_bank bank;
         fill(&bank, &grid, shapes[i][0], shapes[i][1]);
-        for (size_t a = 0; a < grid.axes; a++)
-            check_blur(&bank, a);
+        check_blur(&bank);
         check_weighing(&bank);
+        check_mixing(&bank);
         check_forgetting(&bank);
         cw_bank_free(&bank);
+        cw_grid_free(&grid);
+    }
+}
+
+/* The two share only the stencils. Floats near 30 are good to 2e-6, and the weights add to a few.
+ */
+static void check_sampler(const cw_interpolant *interpolant, size_t values, cw_random *random)
+{
+    static double log_l[MOST_POINTS];
+    static float rounded[MOST_POINTS];
+    const cw_grid *grid = interpolant->grid;
+    cw_sampler sampler;
+    cw_fine_grid fine;
+    assert_ok(cw_sampler_init(&sampler, interpolant, values, NULL));
+    assert_ok(
+        cw_fine_grid_init(&fine, interpolant, (size_t[]){values, values, values, values}, NULL));
+    for (size_t p = 0; p < grid->points; p++)
+        log_l[p] = rounded[p] = (float)(-30 * cw_random_uniform(random));
+    for (int box = 0; box < 6; box++) {
+        for (size_t a = 0; a < grid->axes; a++) {
+            const double end = grid->axis[a].values[grid->axis[a].points - 1];
+            const double width = box ? end * cw_random_uniform(random) : end;
+            const double from = (end - width) * cw_random_uniform(random);
+            for (size_t i = 0; i < values; i++)
+                sampler.grid.axis[a].values[i] = fine.grid.axis[a].values[i] =
+                    from + width * (double)i / (double)(values - 1);
+        }
+        cw_sampler_update(&sampler);
+        cw_fine_grid_update(&fine);
+        const float *found = cw_sampler_sample(&sampler, rounded, 200);
+        const double *expected = cw_fine_grid_sample(&fine, (cw_likelihood){log_l, .waits = 200});
+        for (size_t p = 0; p < fine.grid.points; p++)
+            assert_near(found[p], expected[p], 1e-4);
+    }
+    cw_sampler_free(&sampler);
+    cw_fine_grid_free(&fine);
+}
+
+TEST(the_sampler_is_the_fine_grid_in_single_precision)
+{
+    /* The values on each axis, then the library's points. */
+    static const size_t shapes[][1 + CW_MAX_AXES] = {
+        {401, 101},  {401, 2},        {501, 501},     {48, 41, 3},
+        {48, 2, 90}, {12, 16, 11, 9}, {12, 3, 30, 2}, {12, 5, 2, 13, 4}};
+    static cw_interval_fit fits[MOST_POINTS];
+    cw_random random = cw_random_seed(8, 0);
+    for (size_t p = 0; p < MOST_POINTS; p++)
+        for (size_t s = 0; s < CW_LOG_NORM_SAMPLES; s++)
+            fits[p].log_norm[s] = (float)(0.01 * cw_random_uniform(&random));
+    for (size_t i = 0; i < CW_COUNT(shapes); i++) {
+        cw_grid grid = {0};
+        for (size_t a = 0; a < CW_MAX_AXES && shapes[i][1 + a] > 0; a++) {
+            double values[CW_MAX_AXIS_POINTS];
+            for (size_t k = 0; k < shapes[i][1 + a]; k++)
+                values[k] = pow((double)k, a == 1 ? 1.2 : 1);
+            assert_ok(cw_grid_add_axis(&grid, &"wxyz"[a], values, shapes[i][1 + a], NULL));
+        }
+        cw_interpolant interpolant;
+        assert_ok(cw_interpolant_init(&interpolant, &grid, fits, 0, NULL));
+        check_sampler(&interpolant, shapes[i][0], &random);
+        cw_interpolant_free(&interpolant);
         cw_grid_free(&grid);
     }
 }
@@ -241,6 +331,7 @@ int main(void)
                             "efficiency = 0.4 : 1 : 7\n");
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_banks_loops_are_those_of_plain_c),
+        cmocka_unit_test(the_sampler_is_the_fine_grid_in_single_precision),
         cmocka_unit_test(neither_batches_nor_reads_change_a_moving_grid),
         cmocka_unit_test(jumps_out_of_the_grid_are_found_and_covered),
         cmocka_unit_test(the_grid_makes_room_for_a_shift_and_for_a_silence),

@@ -65,10 +65,12 @@ static void assert_follows(const cw_surrogate *model, double tolerance)
         for (size_t p = 0; p < POINTS; p++)
             assert_near(total[p], running[end][p], tolerance);
         const size_t older = CW_MIN(end, 1 + end % WINDOW), newer = older / 3;
-        double stretch[POINTS];
-        cw_evaluator_stretch(&evaluator, older, newer, stretch);
+        float before[POINTS], stretch[POINTS];
+        for (size_t p = 0; p < POINTS; p++)
+            before[p] = (float)p;
+        cw_evaluator_stretch(&evaluator, older, newer, before, stretch);
         for (size_t p = 0; p < POINTS; p++) /* a sum of floats up to 270 is good to 1e-4 */
-            assert_near(stretch[p], running[end - newer][p] - running[end - older][p],
+            assert_near(stretch[p] - before[p], running[end - newer][p] - running[end - older][p],
                         fmax(tolerance, 1e-4));
         if (end == GAP_AT)
             cw_evaluator_gap(&evaluator);

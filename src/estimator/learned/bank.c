@@ -9,13 +9,12 @@
 #include <stdlib.h>
 
 enum {
-    MODELS = CW_DRIFT_MODELS,
-    RUN = 4 * MODELS /* floats in the widest vector; see mesh.c for the lengths of axes */
+    MODELS = CW_DRIFT_MODELS
 };
 
-/* The least probability, likelihood factor and blur. Their products stay clear of subnormal
+/* The least probability and likelihood factor. Their products stay clear of subnormal
  * numbers, which are slow, and far below what the rarest jump brings back. */
-static const float LEAST_BELIEF = 1e-21f, LEAST_FACTOR = 1e-15f, LEAST_BLUR = 1e-7f;
+static const float LEAST_BELIEF = 1e-21f, LEAST_FACTOR = 1e-15f;
 
 /* A likelihood falls no further than this, nor do a jump's log odds rise, so that floats hold them.
  */
@@ -24,9 +23,10 @@ static const float MOST_HALVINGS = 100, CERTAIN_ODDS = 30;
 /* Most things hardly drift; see "Tuned constants" in docs/method.md. */
 static const cw_by_model model_prior = {0.85f, 0.09f, 0.04f, 0.02f};
 
+/* The arrays end in whole vectors, whose spare points hold no mass. */
 cw_status cw_bank_init(cw_bank *bank, const cw_grid *grid, cw_error *err)
 {
-    const size_t size = grid->points * sizeof(float);
+    const size_t size = (grid->points + CW_LANES) * sizeof(float);
     *bank = (cw_bank){grid, cw_calloc_wide(MODELS * size), cw_calloc_wide(size),
                       .factor = cw_calloc_wide(size)};
     return bank->mass && bank->overall && bank->factor ? CW_OK : CW_NO_MEMORY(err);
@@ -59,125 +59,41 @@ CW_WIDE void cw_bank_read(const cw_bank *bank, double *out)
         out[p] = sum_at((const float *)bank->mass, p);
 }
 
+/* The values of the points i and i + 1, once for each model. */
+#define SPREAD(x, i) __builtin_shufflevector(x, x, i, i, i, i, (i) + 1, (i) + 1, (i) + 1, (i) + 1)
+
 CW_WIDE void cw_bank_mix(cw_bank *bank, const cw_bank *from, double jumped, const float *prior,
                          double changed)
 {
     const float drawn = (float)jumped, moved = (float)((1 - jumped) * changed);
     const float kept = (float)((1 - jumped) * (1 - changed));
-    const float *in = (const float *)from->mass, *overall = from->overall;
-    float *out = (float *)bank->mass;
+    const cw_lanes models =
+        __builtin_shufflevector(model_prior, model_prior, 0, 1, 2, 3, 0, 1, 2, 3);
+    const cw_lanes *in = (const cw_lanes *)from->mass, *overall = (const cw_lanes *)from->overall;
+    cw_lanes *out = (cw_lanes *)bank->mass;
     const size_t points = bank->grid->points;
-#pragma omp simd
-    for (size_t p = 0; p < points; p++) {
-        const float fresh = moved * overall[p] + (drawn * prior[p] + LEAST_BELIEF);
-        for (size_t k = 0; k < MODELS; k++)
-            out[MODELS * p + k] = kept * in[MODELS * p + k] + fresh * model_prior[k];
+    for (size_t p = 0; p < points; p += CW_LANES, in += MODELS, out += MODELS) {
+        const cw_lanes fresh =
+            moved * *overall++ + (drawn * *(const cw_loose_lanes *)(prior + p) + LEAST_BELIEF);
+        out[0] = kept * in[0] + SPREAD(fresh, 0) * models;
+        out[1] = kept * in[1] + SPREAD(fresh, 2) * models;
+        out[2] = kept * in[2] + SPREAD(fresh, 4) * models;
+        out[3] = kept * in[3] + SPREAD(fresh, 6) * models;
     }
-}
-
-/* The recursion's cost does not depend on the blur's width. It goes four points at a time, since
- * each step has to wait for the one before. */
-CW_INLINE void blur_line(cw_by_model *line, size_t count, cw_by_model hold)
-{
-    const cw_by_model take = 1 - hold, twice = hold * hold;
-#pragma GCC unroll 2
-    for (ptrdiff_t step = 1; step >= -1; step -= 2) {
-        cw_by_model carried = *line;
-        size_t i = 1;
-        for (; i + 4 <= count; i += 4, line += 4 * step) {
-            const cw_by_model a = take * line[step], b = hold * a + take * line[2 * step];
-            const cw_by_model c = take * line[3 * step], d = hold * c + take * line[4 * step];
-            const cw_by_model halfway = twice * carried + b;
-            line[step] = hold * carried + a;
-            line[2 * step] = halfway;
-            line[3 * step] = hold * halfway + c;
-            line[4 * step] = carried = twice * twice * carried + (twice * b + d);
-        }
-        for (; i < count; i++, line += step)
-            line[step] = carried = hold * carried + take * line[step];
-    }
-}
-
-/* Short lines that follow each other go four at a time instead. */
-CW_INLINE void blur_lines(cw_by_model *line, size_t count, cw_by_model hold)
-{
-    const cw_by_model take = 1 - hold;
-    cw_by_model carried[4];
-    for (size_t k = 0; k < 4; k++)
-        carried[k] = line[k * count];
-#pragma GCC unroll 2
-    for (ptrdiff_t step = 1; step >= -1; step -= 2) {
-        for (size_t i = 1; i < count; i++) {
-            line += step;
-            for (size_t k = 0; k < 4; k++)
-                line[k * count] = carried[k] = hold * carried[k] + take * line[k * count];
-        }
-    }
-}
-
-/* So do lines that lie side by side, whose points make rows of `width` floats. */
-CW_INLINE void blur_rows(float *row, size_t count, size_t width, const float *hold)
-{
-    enum {
-        BLOCK = 3 * RUN
-    };
-    for (float *block = row; block < row + width; block += BLOCK) {
-        float carried[BLOCK], *at = block;
-        memcpy(carried, at, sizeof carried);
-        ptrdiff_t step = (ptrdiff_t)width;
-        for (int pass = 0; pass < 2; pass++, step = -step) {
-            for (size_t i = 1; i < count; i++) {
-                at += step;
-#pragma GCC unroll 3
-                for (size_t run = 0; run < BLOCK; run += RUN) {
-#pragma omp simd
-                    for (size_t k = 0; k < RUN; k++)
-                        at[run + k] = carried[run + k] =
-                            hold[k] * carried[run + k] + (1 - hold[k]) * at[run + k];
-                }
-            }
-        }
-    }
-}
-
-CW_WIDE void cw_bank_blur(cw_bank *bank, size_t axis, const double *variance)
-{
-    float hold[RUN];
-    for (size_t k = 0; k < MODELS; k++) {
-        /* The variance is 2 hold / (1 - hold)^2. */
-        const double v = CW_MIN(variance[k], 1e6), share = v / (v + 1 + sqrt(1 + 2 * v));
-        for (size_t lane = k; lane < RUN; lane += MODELS)
-            hold[lane] = share > LEAST_BLUR ? (float)share : 0;
-    }
-    const size_t count = bank->grid->axis[axis].points, stride = bank->grid->axis[axis].stride;
-    const cw_by_model *end = bank->mass + bank->grid->points;
-    if (bank->grid->axes == 1)
-        blur_line(bank->mass, count, *(cw_by_model *)hold);
-    else if (stride == 1)
-        for (cw_by_model *line = bank->mass; line < end; line += 4 * count)
-            blur_lines(line, count, *(cw_by_model *)hold);
-    else
-        for (cw_by_model *line = bank->mass; line < end; line += count * stride)
-            blur_rows((float *)line, count, stride * MODELS, hold);
-}
-
-CW_INLINE void halve(float *halvings, size_t points)
-{
-    for (size_t p = 0; p < points; p += CW_LANES)
-        *(cw_lanes *)(halvings + p) = cw_lanes_halve(*(cw_lanes *)(halvings + p));
+    for (size_t p = points; p % CW_LANES != 0; p++)
+        bank->mass[p] = (cw_by_model){0};
 }
 
 /* Sets `factor` to exp(power * (logs - largest)), and returns the largest. */
-CW_WIDE static double find_factors(cw_bank *bank, const double *logs, double power)
+CW_WIDE static double find_factors(cw_bank *bank, const float *logs, double power)
 {
     const size_t points = bank->grid->points;
-    const double largest = cw_largest(logs, points), scale = power * M_LOG2E;
+    const float largest = cw_largest_float(logs, points), scale = (float)(power * M_LOG2E);
     float *restrict factor = bank->factor;
     for (size_t p = 0; p < points; p++) {
-        const float halvings = (float)((largest - logs[p]) * scale);
-        factor[p] = CW_MIN(halvings, MOST_HALVINGS);
+        const float octaves = (logs[p] - largest) * scale;
+        factor[p] = cw_exp2(CW_MAX(octaves, -MOST_HALVINGS));
     }
-    halve(factor, points);
     return largest;
 }
 
@@ -185,31 +101,30 @@ CW_WIDE static double find_factors(cw_bank *bank, const double *logs, double pow
 CW_WIDE static float apply_factors(cw_bank *bank)
 {
     const size_t points = bank->grid->points;
-    float *restrict mass = (float *)bank->mass, *restrict overall = bank->overall;
-    const float *restrict factor = bank->factor;
+    const float *mass = (float *)bank->mass, *factor = bank->factor;
+    float *overall = bank->overall;
     float sum = 0;
 #pragma omp simd reduction(+ : sum)
     for (size_t p = 0; p < points; p++)
         sum += overall[p] = factor[p] * sum_at(mass, p) + LEAST_BELIEF * LEAST_FACTOR;
     const float scale = 1 / sum;
-    for (size_t p = 0; p < points; p++) {
-        const float gain = CW_MAX(factor[p] * scale, LEAST_FACTOR);
-        overall[p] *= scale;
-        for (size_t k = 0; k < MODELS; k++)
-            mass[MODELS * p + k] *= gain;
+    cw_lanes share = {0};
+    for (size_t p = 0; p < points; p += CW_LANES) {
+        cw_lanes gain = *(const cw_lanes *)(factor + p) * scale, *m = (cw_lanes *)(bank->mass + p);
+        gain += cw_where(gain < LEAST_FACTOR, LEAST_FACTOR - gain);
+        *(cw_lanes *)(overall + p) *= scale;
+        m[0] *= SPREAD(gain, 0);
+        m[1] *= SPREAD(gain, 2);
+        m[2] *= SPREAD(gain, 4);
+        m[3] *= SPREAD(gain, 6);
+        share += (m[0] + m[1]) + (m[2] + m[3]);
     }
-    float lane[RUN] = {0};
-    for (size_t first = 0; first < points * MODELS; first += RUN) {
-#pragma omp simd
-        for (size_t k = 0; k < RUN; k++)
-            lane[k] += mass[first + k];
-    }
-    const cw_by_model *part = (const cw_by_model *)lane;
-    bank->share = (part[0] + part[1]) + (part[2] + part[3]);
+    share += CW_SWAP_HALVES(share);
+    bank->share = __builtin_shufflevector(share, share, 0, 1, 2, 3);
     return sum;
 }
 
-double cw_bank_weigh(cw_bank *bank, const double *log_l, double power)
+double cw_bank_weigh(cw_bank *bank, const float *log_l, double power)
 {
     const double largest = find_factors(bank, log_l, power);
     return power * largest + log((double)apply_factors(bank));
@@ -224,13 +139,12 @@ CW_WIDE void cw_bank_forget(cw_bank *bank, double share, const float *prior)
         const uint32_t apart =
             cw_bits_of(sum_at((const float *)bank->mass, p)) - cw_bits_of(prior[p]);
         const float octaves = (float)(int32_t)apart * 0x1p-23f + MOST_HALVINGS / 2;
-        factor[p] = (float)share * CW_CLAMP(octaves, 0, MOST_HALVINGS);
+        factor[p] = cw_exp2((float)-share * CW_CLAMP(octaves, 0, MOST_HALVINGS));
     }
-    halve(factor, points);
     apply_factors(bank);
 }
 
-void cw_bank_admit(cw_bank *bank, const double *log_odds, double power, const float *prior)
+void cw_bank_admit(cw_bank *bank, const float *log_odds, double power, const float *prior)
 {
     const float odds = (float)exp(fmin(find_factors(bank, log_odds, power), CERTAIN_ODDS));
     for (size_t p = 0; p < bank->grid->points; p++) {
@@ -256,22 +170,34 @@ CW_WIDE size_t cw_bank_peak(const cw_bank *bank)
     return (size_t)peak;
 }
 
-/* The earlier axes are summed first, since that takes whole slabs at a time. */
-CW_WIDE void cw_bank_marginal(const cw_bank *bank, size_t axis, float *marginal)
+/* Each axis is summed away in turn, which leaves less for the next. */
+CW_WIDE void cw_bank_marginals(const cw_bank *bank, float marginal[][CW_MESH_PAIR_POINTS])
 {
-    const size_t count = bank->grid->axis[axis].points, stride = bank->grid->axis[axis].stride;
-    const size_t slab = count * stride;
-    float *sum = stride == 1 ? marginal : bank->factor;
-    memcpy(sum, bank->overall, slab * sizeof *sum);
-    for (size_t first = slab; first < bank->grid->points; first += slab)
-        for (size_t k = 0; k < slab; k++)
-            sum[k] += bank->overall[first + k];
-    for (size_t i = 0; stride > 1 && i < count; i++) {
-        float row = 0;
-#pragma omp simd reduction(+ : row)
-        for (size_t k = 0; k < stride; k++)
-            row += sum[i * stride + k];
-        marginal[i] = row;
+    const cw_grid *grid = bank->grid;
+    const size_t count = grid->axis[0].points, last = grid->axes - 1;
+    const float *in = bank->overall;
+    for (size_t a = 0; a < last; a++) {
+        const size_t stride = grid->axis[a].stride;
+        float *out = a + 1 == last ? marginal[last] : bank->factor;
+        for (size_t i = 0; i < count; i++) {
+            cw_by_model row = {0};
+            for (size_t k = 0; k < stride; k += CW_MESH_POINTS) {
+                const cw_by_model *x = (const cw_by_model *)(in + i * stride + k);
+                row += x[0] + x[1] + x[2];
+            }
+            marginal[a][i] = (row[0] + row[1]) + (row[2] + row[3]);
+        }
+        for (size_t k = 0; k < stride; k += 4) {
+            cw_by_model column = {0};
+            for (size_t i = 0; i < count; i += 4) {
+                const float *x = in + i * stride + k;
+                column += (*(const cw_by_model *)x + *(const cw_by_model *)(x + stride)) +
+                          (*(const cw_by_model *)(x + 2 * stride) +
+                           *(const cw_by_model *)(x + 3 * stride));
+            }
+            *(cw_by_model *)(out + k) = column;
+        }
+        in = out;
     }
 }
 

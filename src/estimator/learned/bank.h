@@ -23,28 +23,26 @@ cw_status cw_bank_init(cw_bank *bank, const cw_grid *grid, cw_error *err);
 void cw_bank_free(cw_bank *bank);
 
 /* Sets `bank` from `from`, which may be the same. The share `jumped` is drawn afresh from `prior`,
- * and of the rest the share `changed` draws its model afresh. */
+ * and of the rest the share `changed` draws its model afresh. `prior` is read in whole
+ * vectors. */
 void cw_bank_mix(cw_bank *bank, const cw_bank *from, double jumped, const float *prior,
                  double changed);
 
-/* Blurs with a two-sided exponential, whose variances are in cells. */
-void cw_bank_blur(cw_bank *bank, size_t axis, const double *variance);
-
 /* Multiplies by exp(power * log_l), and normalises. Returns the logarithm of what it divided by. */
-double cw_bank_weigh(cw_bank *bank, const double *log_l, double power);
+double cw_bank_weigh(cw_bank *bank, const float *log_l, double power);
 
 /* Multiplies by (prior / belief)^share, roughly, and normalises. */
 void cw_bank_forget(cw_bank *bank, double share, const float *prior);
 
-/* The most probable point, and the probabilities along each axis. */
+/* The most probable point, and the probabilities along each of several axes. */
 size_t cw_bank_peak(const cw_bank *bank);
-void cw_bank_marginal(const cw_bank *bank, size_t axis, float *marginal);
+void cw_bank_marginals(const cw_bank *bank, float marginal[][CW_MESH_PAIR_POINTS]);
 
 /* Writes the probability of each point. */
 void cw_bank_read(const cw_bank *bank, double *out);
 
 /* Adds the prior times exp(log_odds), whose peak is widened by `power`, and normalises. */
-void cw_bank_admit(cw_bank *bank, const double *log_odds, double power, const float *prior);
+void cw_bank_admit(cw_bank *bank, const float *log_odds, double power, const float *prior);
 
 /* Sets `bank` from `from`, which must not be the same, with one axis laid anew: its point i is at
  * first + i * step, in the old one's cells. What lies outside is lost. */

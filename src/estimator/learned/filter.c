@@ -3,6 +3,7 @@
 #include "base/fast_math.h"
 #include "base/touched.h"
 #include "base/util.h"
+#include "estimator/learned/blur.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -46,12 +47,12 @@ cw_status cw_filter_init(cw_filter *filter, const cw_library *library,
     *filter = (cw_filter){library, calibration, .options = options};
     CW_TRY(cw_mesh_init(&filter->mesh, interpolant, &options->prior, err));
     for (size_t i = 0; i < CW_COUNT(filter->banks); i++)
-        CW_TRY(cw_bank_init(&filter->banks[i], &filter->mesh.fine_grid.grid, err));
-    filter->jump_odds[0] = cw_calloc_touched(2 * library->grid.points, sizeof(double));
-    filter->scratch = cw_calloc_touched(2 * filter->mesh.fine_grid.grid.points, sizeof(double));
-    if (!filter->jump_odds[0] || !filter->scratch)
+        CW_TRY(cw_bank_init(&filter->banks[i], &filter->mesh.sampler.grid, err));
+    filter->jump_odds[0] = cw_calloc_wide(library->grid.points * sizeof(float));
+    filter->jump_odds[1] = cw_calloc_wide(library->grid.points * sizeof(float));
+    filter->scratch = cw_calloc_touched(2 * filter->mesh.sampler.grid.points, sizeof(double));
+    if (!filter->jump_odds[0] || !filter->jump_odds[1] || !filter->scratch)
         return CW_NO_MEMORY(err);
-    filter->jump_odds[1] = filter->jump_odds[0] + library->grid.points;
     return CW_OK;
 }
 
@@ -59,6 +60,7 @@ void cw_filter_free(cw_filter *filter)
 {
     free(filter->scratch);
     free(filter->jump_odds[0]);
+    free(filter->jump_odds[1]);
     for (size_t i = 0; i < CW_COUNT(filter->banks); i++)
         cw_bank_free(&filter->banks[i]);
     cw_mesh_free(&filter->mesh);
@@ -217,19 +219,19 @@ static void forget(cw_filter *filter, cw_filter_state *s, double waits)
 
 static void drift(cw_filter *filter, cw_filter_state *s, cw_span time, double memories)
 {
+    cw_by_model variance[CW_MAX_AXES];
     for (size_t a = 0; a < filter->library->grid.axes; a++) {
         const scale along = scale_of(filter, s, a);
         /* The filter's own error is half its variance, which leaves half for the library's. */
         const double cells = NARROWEST_BELIEF * along.cell;
         const double narrowest = CW_MAX(cells * cells, 2 * s->library_variance / along.information);
         const double least = time.seen * along.information * narrowest * narrowest;
-        double variance[CW_DRIFT_MODELS];
         for (size_t k = 0; k < CW_DRIFT_MODELS; k++) {
             const double own = drift_of(filter, &along, k, time, memories);
-            variance[k] = CW_MAX(own, least) / (along.cell * along.cell);
+            variance[a][k] = (float)(CW_MAX(own, least) / (along.cell * along.cell));
         }
-        cw_bank_blur(s->bank, a, variance);
     }
+    cw_bank_blur(s->bank, variance);
 }
 
 /* How many cells from one end, counted in steps of 1 or -1, hold the tail. */
@@ -237,12 +239,13 @@ static double tail_cells(const float *marginal, size_t points, ptrdiff_t step)
 {
     size_t i = 0;
     double left = TAIL;
-    for (; i + 4 < points; i += 4, marginal += 4 * step) {
-        const double four =
-            (marginal[0] + marginal[step]) + (marginal[2 * step] + marginal[3 * step]);
-        if (four >= left)
+    for (; i + CW_BATCH < points; i += CW_BATCH, marginal += (ptrdiff_t)CW_BATCH * step) {
+        const cw_by_model *x = (const cw_by_model *)(step > 0 ? marginal : marginal + 1 - CW_BATCH);
+        const cw_by_model sums = (x[0] + x[1]) + (x[2] + x[3]);
+        const double sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+        if (sum >= left)
             break;
-        left -= four;
+        left -= sum;
     }
     for (; i + 1 < points && left > *marginal; i++, marginal += step)
         left -= *marginal;
@@ -256,11 +259,12 @@ static void locate(cw_filter *filter, cw_filter_state *s)
     cw_theta_find_nearest(&s->theta, &filter->library->grid);
     s->library_variance =
         cw_tempering_at(filter->library, filter->calibration, &s->theta, INFINITY).library_variance;
+    float marginals[CW_MAX_AXES][CW_MESH_PAIR_POINTS];
+    cw_bank_marginals(s->bank, marginals);
     for (size_t a = 0; a < grid->axes; a++) {
-        float marginal[CW_MAX_AXIS_POINTS];
+        const float *marginal = grid->axes == 1 ? s->bank->overall : marginals[a];
         const size_t points = grid->axis[a].points;
         const double cell = cw_mesh_cell(&filter->mesh, &s->box, a);
-        cw_bank_marginal(s->bank, a, marginal);
         s->extent.from[a] = s->box.from[a] + cell * tail_cells(marginal, points, 1);
         s->extent.to[a] = s->box.to[a] - cell * tail_cells(marginal + points - 1, points, -1);
     }
@@ -268,40 +272,39 @@ static void locate(cw_filter *filter, cw_filter_state *s)
 
 /* Each point keeps the likeliest time for a jump to it, as in Page's cumulative sum. Returns the
  * mean odds, to 6%: a binary logarithm is about the bits of a float. */
-CW_WIDE static double update_odds(const double *before, double fresh, const double *log_l,
-                                  double power, double log_evidence, size_t points, double *odds)
+CW_WIDE static double update_odds(const float *before, float fresh, const float *log_l, float power,
+                                  float log_evidence, size_t points, float *odds)
 {
     float sum = 0;
 #pragma omp simd reduction(+ : sum)
     for (size_t p = 0; p < points; p++) {
         odds[p] = CW_MAX(before[p], fresh) + (power * log_l[p] - log_evidence);
-        const float octaves = (float)(odds[p] * M_LOG2E);
+        const float octaves = odds[p] * (float)M_LOG2E;
         sum += cw_float_of((uint32_t)(int32_t)((CW_CLAMP(octaves, -60, 60) + 127) * 0x1p23f));
     }
     return sum / (double)points;
 }
 
 /* Equation 10. A box cannot hold a jump out of it, so the library's grid keeps watch for one. */
-static void observe(cw_filter *filter, cw_filter_state *s, cw_likelihood waits, double jumps)
+static void observe(cw_filter *filter, cw_filter_state *s, cw_stretch waits, double jumps)
 {
     cw_mesh *mesh = &filter->mesh;
     const size_t points = filter->library->grid.points;
     const double power = resolved_share(filter, s, waits.waits) / sandwich(filter, s);
-    const double log_evidence =
-        cw_bank_weigh(s->bank, cw_fine_grid_sample(&mesh->fine_grid, waits), power);
-    const double *before = s->jump_odds;
+    const double log_evidence = cw_bank_weigh(
+        s->bank, cw_sampler_sample(&mesh->sampler, waits.log_l, (double)waits.waits), power);
+    const float *before = s->jump_odds;
     s->jump_odds = NULL;
     if (!cw_box_equal(&s->box, &mesh->whole)) {
-        double *odds = filter->jump_odds[s != &filter->kept];
+        float *odds = filter->jump_odds[s != &filter->kept];
         for (size_t p = 0; !before && p < points; p++)
             odds[p] = -INFINITY;
-        if (update_odds(before ? before : odds, log(fmax(jumps, LEAST_JUMPS)), waits.log, power,
-                        log_evidence, points, odds) < OPENING_ODDS) {
+        if (update_odds(before ? before : odds, (float)log(fmax(jumps, LEAST_JUMPS)), waits.log_l,
+                        (float)power, (float)log_evidence, points, odds) < OPENING_ODDS) {
             s->jump_odds = odds;
         } else {
             remesh(filter, s, mesh->whole);
-            cw_bank_admit(s->bank,
-                          cw_fine_grid_sample(&mesh->fine_grid, (cw_likelihood){.log = odds}),
+            cw_bank_admit(s->bank, cw_sampler_sample(&mesh->sampler, odds, 0),
                           resolved_share(filter, s, waits.waits), mesh->prior_mass);
         }
     }
@@ -314,17 +317,21 @@ void cw_filter_start(cw_filter *filter, cw_likelihood waits)
 {
     const cw_grid *grid = &filter->library->grid;
     cw_filter_state *s = &filter->kept;
+    const size_t peak = cw_index_of_largest(waits.log, grid->points);
+    float *log_l = filter->jump_odds[1];
+    for (size_t p = 0; p < grid->points; p++)
+        log_l[p] = (float)fmax(waits.log[p] - waits.log[peak], -1e30);
     *s = (cw_filter_state){
         .bank = filter->banks,
         .box = filter->mesh.whole,
-        .theta = cw_theta_at_point(grid, cw_index_of_largest(waits.log, grid->points)),
+        .theta = cw_theta_at_point(grid, peak),
     };
     cw_mesh_restart(&filter->mesh);
     cw_bank_mix(s->bank, s->bank, 1, filter->mesh.prior_mass, 0);
-    observe(filter, s, waits, 0);
+    observe(filter, s, (cw_stretch){log_l, waits.waits}, 0);
 }
 
-void cw_filter_step(cw_filter *filter, cw_filter_state *s, cw_likelihood waits, double seen_ps,
+void cw_filter_step(cw_filter *filter, cw_filter_state *s, cw_stretch waits, double seen_ps,
                     double unseen_ps)
 {
     const cw_span seen = {seen_ps * 1e-12, (double)waits.waits, (double)waits.waits};
@@ -397,10 +404,10 @@ double cw_filter_longest_step(const cw_filter *filter)
     return waits;
 }
 
-double cw_filter_surprise(const cw_filter *filter, const double *log_l)
+double cw_filter_surprise(const cw_filter *filter, const float *log_l)
 {
     const cw_grid *grid = &filter->library->grid;
-    return (cw_largest(log_l, grid->points) -
+    return (cw_largest_float(log_l, grid->points) -
             cw_largest_in_box(grid, &filter->kept.extent, log_l)) /
            sandwich(filter, &filter->kept);
 }

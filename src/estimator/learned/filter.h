@@ -12,6 +12,11 @@ typedef struct cw_span {
     double seen; /* the waits that did come */
 } cw_span;
 
+typedef struct cw_stretch {
+    const float *log_l; /* [the library's point] */
+    uint64_t waits;
+} cw_stretch;
+
 /* What is believed after a step. Stepping a copy of the kept one leaves that as it is; only one
  * copy is valid at a time. */
 typedef struct cw_filter_state {
@@ -23,7 +28,7 @@ typedef struct cw_filter_state {
     double unforgotten;      /* its sum over the waits since the belief last forgot any */
     /* For each of the library's points, the log of the odds that the unknowns have jumped there,
      * over its prior. NULL while the box is the whole range. */
-    double *jump_odds;
+    float *jump_odds;
     double calm; /* the waits for which they have been kept */
     /* The waits of a step show where the unknowns were halfway through it, so half its drift is
      * owed to the next. So are the drift and the jumps of idle time. */
@@ -36,9 +41,9 @@ typedef struct cw_filter {
     const cw_options *options;
     cw_mesh mesh;
     cw_filter_state kept;
-    cw_bank banks[3];     /* its own, and two for a copy */
-    double *jump_odds[2]; /* its own, and a copy's */
-    double *scratch;      /* for the mesh's grid, twice */
+    cw_bank banks[3];    /* its own, and two for a copy */
+    float *jump_odds[2]; /* its own, and a copy's */
+    double *scratch;     /* for the mesh's grid, twice */
 } cw_filter;
 
 /* Borrows its arguments. Free it whether or not this failed. */
@@ -51,7 +56,7 @@ void cw_filter_free(cw_filter *filter);
 void cw_filter_start(cw_filter *filter, cw_likelihood waits);
 
 /* Takes in waits that lasted `seen_ps`, and had gaps of `unseen_ps` among them. */
-void cw_filter_step(cw_filter *filter, cw_filter_state *state, cw_likelihood waits, double seen_ps,
+void cw_filter_step(cw_filter *filter, cw_filter_state *state, cw_stretch waits, double seen_ps,
                     double unseen_ps);
 
 /* Notes time without clicks since the last step. */
@@ -67,4 +72,4 @@ double cw_filter_longest_step(const cw_filter *filter);
 
 /* By how much some point of the library explains these waits better than any near the belief, as a
  * log-likelihood. It costs far less than a step. */
-double cw_filter_surprise(const cw_filter *filter, const double *log_l);
+double cw_filter_surprise(const cw_filter *filter, const float *log_l);

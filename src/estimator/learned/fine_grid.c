@@ -58,8 +58,8 @@ static inline void weigh_batch(cw_stencil_batch *batch, const double *values, co
 {
     const cw_stencil *basis = batch->basis;
     const double *node = nodes + basis->first, *ends = nodes + basis->interval;
-    const cw_batch_vector zero = {0};
-    cw_batch_vector x = zero, left = zero + 1, right = left;
+    const cw_doubles zero = {0};
+    cw_doubles x = zero, left = zero + 1, right = left;
     for (size_t lane = 0; lane < CW_BATCH_VALUES; lane++)
         x[lane] = values[batch->first + CW_MIN(lane, batch->count - 1)];
     batch->along = (x - ends[0]) / (ends[1] - ends[0]);
@@ -111,15 +111,15 @@ CW_INLINE void sample_batch(const cw_stencil_batch *batch, const size_t count, l
     const double *from = l.in + batch->basis->first;
     double *to = l.out + batch->first;
     const bool spills = batch->first + CW_BATCH_VALUES > l.out_stride;
-    cw_batch_vector weight[CW_STENCIL_POINTS];
+    cw_doubles weight[CW_STENCIL_POINTS];
     for (size_t k = 0; k < count; k++)
         weight[k] = batch->weight[k];
     for (size_t line = 0; line < l.count; line++, from += l.in_stride, to += l.out_stride) {
-        cw_batch_vector sum = {0};
+        cw_doubles sum = {0};
         for (size_t k = 0; k < count; k++)
             sum += weight[k] * from[k];
         if (!spills)
-            *(cw_batch_vector *)to = sum;
+            *(cw_doubles *)to = sum;
         for (size_t lane = 0; spills && lane + 1 < CW_BATCH_VALUES; lane++)
             if (lane < batch->count)
                 to[lane] = sum[lane];
@@ -254,19 +254,9 @@ static void find_log_norms(cw_fine_grid *fine_grid)
 
 void cw_fine_grid_update(cw_fine_grid *fine_grid)
 {
-    cw_grid *grid = &fine_grid->grid;
-    grid->points = 1;
-    for (size_t a = grid->axes; a-- > 0;) {
-        cw_axis *axis = &grid->axis[a];
-        const cw_axis *coarse = &fine_grid->interpolant->grid->axis[a];
-        axis->stride = grid->points;
-        grid->points *= axis->points;
-        /* An end that lies inside the library's range is no edge of it. */
-        axis->low_is_limit = coarse->low_is_limit || axis->values[0] > coarse->values[0];
-        axis->high_is_limit = coarse->high_is_limit ||
-                              axis->values[axis->points - 1] < coarse->values[coarse->points - 1];
+    cw_grid_lay_within(&fine_grid->grid, fine_grid->interpolant->grid);
+    for (size_t a = 0; a < fine_grid->grid.axes; a++)
         find_batches(fine_grid, a);
-    }
     find_log_norms(fine_grid);
 }
 

@@ -1,18 +1,16 @@
 /* Interpolating the log-likelihood onto a whole finer grid at once, one axis after another. */
 #pragma once
 
+#include "base/lanes.h"
 #include "estimator/learned/interpolant.h"
 
-#define CW_BATCH_VALUES 4
-
-typedef double cw_batch_vector
-    __attribute__((vector_size(8 * CW_BATCH_VALUES), aligned(8), may_alias));
+#define CW_BATCH_VALUES 4 /* in cw_doubles */
 
 /* Up to CW_BATCH_VALUES consecutive values in one interval of the library's grid: a cw_stencil with
  * one value in each lane. Spare lanes repeat the last value. */
 typedef struct cw_stencil_batch {
-    _Alignas(sizeof(cw_batch_vector)) cw_batch_vector weight[CW_STENCIL_POINTS];
-    cw_batch_vector along;
+    _Alignas(sizeof(cw_doubles)) cw_doubles weight[CW_STENCIL_POINTS];
+    cw_doubles along;
     const cw_stencil *basis;
     size_t first, count;
 } cw_stencil_batch;

@@ -7,10 +7,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-/* On each axis, by the number of axes. The cost of a step is in proportion to their product.
- * The bank's vectors need multiples of 12, but for a single axis, which keeps the library's points,
- * and cuts its steps into equal parts. */
-static const size_t axis_points[CW_MAX_AXES + 1] = {0, 400, 48, 12, 12};
+/* A single axis keeps the library's points, and cuts its steps into about this many equal parts. */
+static const size_t SINGLE_STEPS = 400;
 
 /* A box must reach beyond the belief by the first share of the belief's width, and a new one
  * reaches by the second. It is given up once a new one would be this much of it. */
@@ -21,20 +19,20 @@ cw_status cw_mesh_init(cw_mesh *mesh, const cw_interpolant *interpolant, const c
 {
     const cw_grid *grid = interpolant->grid;
     *mesh = (cw_mesh){.prior = prior};
-    size_t points[CW_MAX_AXES] = {0};
-    for (size_t a = 0; a < grid->axes; a++) {
-        const size_t steps = grid->axis[a].points - 1, wanted = axis_points[grid->axes];
-        points[a] = grid->axes > 1 ? wanted : steps * CW_MAX(wanted / steps, 1) + 1;
-        mesh->whole.to[a] = (double)steps;
-    }
-    CW_TRY(cw_fine_grid_init(&mesh->fine_grid, interpolant, points, err));
-    mesh->prior_mass = cw_calloc_touched(mesh->fine_grid.grid.points, sizeof(float));
+    for (size_t a = 0; a < grid->axes; a++)
+        mesh->whole.to[a] = (double)(grid->axis[a].points - 1);
+    const size_t steps = grid->axis[0].points - 1;
+    const size_t points = grid->axes == 1   ? steps * CW_MAX(SINGLE_STEPS / steps, 1) + 1
+                          : grid->axes == 2 ? CW_MESH_PAIR_POINTS
+                                            : CW_MESH_POINTS;
+    CW_TRY(cw_sampler_init(&mesh->sampler, interpolant, points, err));
+    mesh->prior_mass = cw_calloc_wide(mesh->sampler.grid.points * sizeof(float));
     return mesh->prior_mass ? CW_OK : CW_NO_MEMORY(err);
 }
 
 void cw_mesh_free(cw_mesh *mesh)
 {
-    cw_fine_grid_free(&mesh->fine_grid);
+    cw_sampler_free(&mesh->sampler);
     free(mesh->prior_mass);
 }
 
@@ -55,7 +53,7 @@ static double place_of(const cw_axis *axis, double value)
 /* Writes the prior of each point of one axis, as a share of the whole axis's. */
 static void weigh_axis(cw_mesh *mesh, size_t a, double *mass)
 {
-    const cw_axis *axis = &mesh->fine_grid.grid.axis[a];
+    const cw_axis *axis = &mesh->sampler.grid.axis[a];
     for (size_t i = 0; i < axis->points; i++)
         mass[i] = cw_prior_log_density(&mesh->prior->axis[a], axis->values[i]) +
                   log(cw_axis_width(axis, i));
@@ -71,15 +69,15 @@ static void weigh_axis(cw_mesh *mesh, size_t a, double *mass)
 
 static void lay(cw_mesh *mesh, const cw_box *box)
 {
-    cw_grid *grid = &mesh->fine_grid.grid;
+    cw_grid *grid = &mesh->sampler.grid;
     mesh->box = *box;
     for (size_t a = 0; a < grid->axes; a++) {
         const double width = box->to[a] - box->from[a], steps = (double)(grid->axis[a].points - 1);
         for (size_t i = 0; i < grid->axis[a].points; i++)
-            grid->axis[a].values[i] = value_at(&mesh->fine_grid.interpolant->grid->axis[a],
+            grid->axis[a].values[i] = value_at(&mesh->sampler.interpolant->grid->axis[a],
                                                box->to[a] - width * (1 - (double)i / steps));
     }
-    cw_fine_grid_update(&mesh->fine_grid);
+    cw_sampler_update(&mesh->sampler);
 
     mesh->prior_mass[0] = 1;
     for (size_t a = grid->axes; a-- > 0;) {
@@ -105,7 +103,7 @@ void cw_mesh_lay(cw_mesh *mesh, const cw_box *box)
 
 cw_box cw_mesh_choose(const cw_mesh *mesh, const cw_box *box, const cw_box *extent)
 {
-    const size_t axes = mesh->fine_grid.grid.axes;
+    const size_t axes = mesh->sampler.grid.axes;
     cw_box chosen = *box;
     for (size_t a = 0; cw_mesh_moves(mesh) && a < axes; a++) {
         const double low = extent->from[a], high = extent->to[a], end = mesh->whole.to[a];
@@ -122,7 +120,7 @@ cw_box cw_mesh_choose(const cw_mesh *mesh, const cw_box *box, const cw_box *exte
 
 cw_box cw_mesh_move(const cw_mesh *mesh, cw_box box, size_t axis, double from_by, double to_by)
 {
-    const cw_axis *along = &mesh->fine_grid.interpolant->grid->axis[axis];
+    const cw_axis *along = &mesh->sampler.interpolant->grid->axis[axis];
     box.from[axis] = place_of(along, value_at(along, box.from[axis]) + from_by);
     box.to[axis] = place_of(along, value_at(along, box.to[axis]) + to_by);
     return box;
@@ -136,7 +134,7 @@ bool cw_box_equal(const cw_box *a, const cw_box *b)
     return equal;
 }
 
-double cw_largest_in_box(const cw_grid *grid, const cw_box *box, const double *values)
+float cw_largest_in_box(const cw_grid *grid, const cw_box *box, const float *values)
 {
     size_t first[CW_MAX_AXES] = {0}, count[CW_MAX_AXES] = {0}, lines = 1;
     const size_t last = grid->axes - 1;
@@ -145,12 +143,12 @@ double cw_largest_in_box(const cw_grid *grid, const cw_box *box, const double *v
         count[a] = CW_MIN((size_t)(box->to[a] + 2), grid->axis[a].points) - first[a];
         lines *= a < last ? count[a] : 1;
     }
-    double largest = -INFINITY;
+    float largest = -INFINITY;
     for (size_t line = 0; line < lines; line++) {
         size_t point = first[last];
         for (size_t a = 0, rest = line; a < last; rest /= count[a++])
             point += (first[a] + rest % count[a]) * grid->axis[a].stride;
-        const double own = cw_largest(values + point, count[last]);
+        const float own = cw_largest_float(values + point, count[last]);
         largest = CW_MAX(largest, own);
     }
     return largest;

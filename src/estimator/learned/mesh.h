@@ -3,7 +3,12 @@
 #pragma once
 
 #include "bayes/prior.h"
-#include "estimator/learned/fine_grid.h"
+#include "estimator/learned/sampler.h"
+
+/* On each of two axes, and of more. The cost of a step is in proportion to their product, and the
+ * bank's vectors need multiples of 12. */
+#define CW_MESH_PAIR_POINTS 48
+#define CW_MESH_POINTS 12
 
 /* In *places*: steps of the library's grid from its first point, so that an uneven axis is cut as
  * finely as its maker meant. */
@@ -13,7 +18,7 @@ typedef struct cw_box {
 
 typedef struct cw_mesh {
     const cw_prior *prior;
-    cw_fine_grid fine_grid;
+    cw_sampler sampler;
     cw_box whole, box;
     float *prior_mass;             /* [point], as a share of the whole range's */
     double log_whole[CW_MAX_AXES]; /* the sum of each axis's prior over that */
@@ -31,7 +36,7 @@ void cw_mesh_lay(cw_mesh *mesh, const cw_box *box);
 /* A single axis has enough points to cover its whole range always. */
 static inline bool cw_mesh_moves(const cw_mesh *mesh)
 {
-    return mesh->fine_grid.grid.axes > 1;
+    return mesh->sampler.grid.axes > 1;
 }
 
 /* The box for a belief that lies in `extent`. That is `box` for as long as it serves, since every
@@ -44,10 +49,10 @@ cw_box cw_mesh_move(const cw_mesh *mesh, cw_box box, size_t axis, double from_by
 /* The places between the points of a box. */
 static inline double cw_mesh_cell(const cw_mesh *mesh, const cw_box *box, size_t axis)
 {
-    return (box->to[axis] - box->from[axis]) / (double)(mesh->fine_grid.grid.axis[axis].points - 1);
+    return (box->to[axis] - box->from[axis]) / (double)(mesh->sampler.grid.axis[axis].points - 1);
 }
 
 bool cw_box_equal(const cw_box *a, const cw_box *b);
 
 /* Of the values at the library's points that are in the box or next to it. */
-double cw_largest_in_box(const cw_grid *grid, const cw_box *box, const double *values);
+float cw_largest_in_box(const cw_grid *grid, const cw_box *box, const float *values);

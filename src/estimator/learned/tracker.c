@@ -10,7 +10,11 @@
 #include <stdlib.h>
 
 enum {
-    MAX_PIECES = 7
+    MAX_PIECES = 7,
+    /* From one piece of a step to the next older. With several unknowns the rows are long, and
+     * finer pieces would find jumps only 1% better. */
+    GROWTH = 2,
+    GROWTH_WITH_SEVERAL = 4
 };
 
 /* The surprise that cuts a step into pieces, and what each further unknown adds by chance. */
@@ -24,8 +28,11 @@ struct cw_tracker {
     size_t shortest, step, pending, set_aside; /* in waits */
     double pending_ps, unseen_ps;              /* the time of those, and of short gaps among them */
     double silence_ps;                         /* since the newest click */
-    double *earlier;            /* the log-likelihood of their whole windows, but the newest */
-    double *newest[MAX_PIECES]; /* the log-likelihood of more and more of the pending waits */
+    /* Log-likelihoods: of no waits; of the pending waits' whole windows, but the newest; of one
+     * piece; and of more and more of the pending waits, as many as `waits` says. */
+    float *nothing, *earlier, *piece, *newest[MAX_PIECES];
+    size_t waits[MAX_PIECES];
+    size_t summed; /* how many of `newest` stand for the waits not set aside; 0 after a push */
 };
 
 static cw_status set_up(cw_tracker *tracker, const cw_library *library,
@@ -34,12 +41,15 @@ static cw_status set_up(cw_tracker *tracker, const cw_library *library,
     CW_TRY(cw_filter_init(&tracker->filter, library, calibration, options,
                           tracker->accumulator->interpolant, err));
     tracker->shortest = CW_CLAMP(library->facts.window / 8, 8, 64);
-    tracker->earlier = cw_calloc_touched((1 + MAX_PIECES) * library->grid.points, sizeof(double));
-    if (!tracker->earlier)
+    const size_t size = (library->grid.points + CW_BATCH - 1) / CW_BATCH * CW_BATCH;
+    tracker->nothing = cw_calloc_wide((3 + MAX_PIECES) * size * sizeof(float));
+    if (!tracker->nothing)
         return CW_NO_MEMORY(err);
+    tracker->earlier = tracker->nothing + size;
+    tracker->piece = tracker->earlier + size;
     for (size_t i = 0; i < MAX_PIECES; i++)
-        tracker->newest[i] = tracker->earlier + (1 + i) * library->grid.points;
-    return cw_summary_create(&tracker->filter.mesh.fine_grid.grid, &tracker->summary, err);
+        tracker->newest[i] = tracker->piece + (1 + i) * size;
+    return cw_summary_create(&tracker->filter.mesh.sampler.grid, &tracker->summary, err);
 }
 
 cw_status cw_tracker_create(const cw_library *library, const cw_calibration *calibration,
@@ -65,7 +75,7 @@ void cw_tracker_destroy(cw_tracker *tracker)
         return;
     cw_summary_destroy(tracker->summary);
     cw_filter_free(&tracker->filter);
-    free(tracker->earlier);
+    free(tracker->nothing);
     free(tracker);
 }
 
@@ -80,60 +90,62 @@ static size_t not_set_aside(const cw_tracker *tracker)
     return tracker->pending - tracker->set_aside;
 }
 
-static void add_to(const cw_tracker *tracker, double *sum, double times, const double *log_l)
+static const float *add(const cw_tracker *tracker, const float *a, float times, const float *b,
+                        float *sum)
 {
-    cw_scale_and_add(log_l, times, sum, tracker->filter.library->grid.points, sum);
+    cw_scale_and_add_floats(b, times, a, tracker->filter.library->grid.points, sum);
+    return sum;
 }
 
-/* Fills `newest`, for counts of waits that double, and last for all that are pending. Returns the
- * index of that. */
-static size_t sum_newest(cw_tracker *tracker, size_t *waits)
+/* Fills `newest` for growing counts of waits, up to all that are not set aside. Returns the index
+ * of that. A read and the next push often ask for the same. */
+static size_t sum_newest(cw_tracker *tracker)
 {
+    if (tracker->summed > 0)
+        return tracker->summed - 1;
     const size_t held = not_set_aside(tracker);
-    size_t last = 0;
+    const size_t growth = tracker->filter.library->grid.axes == 1 ? GROWTH : GROWTH_WITH_SEVERAL;
+    size_t last = 0, *waits = tracker->waits;
     for (size_t n = tracker->shortest / 2;
-         !tracker->filter.options->track_step && 3 * n < 2 * held && last + 2 < MAX_PIECES; n *= 2)
+         !tracker->filter.options->track_step && 3 * n < 2 * held && last + 2 < MAX_PIECES;
+         n *= growth)
         waits[last++] = n;
     waits[last] = held;
-    for (size_t i = 0; i <= last; i++) {
+    for (size_t i = 0; i <= last; i++)
         cw_evaluator_stretch(&tracker->accumulator->evaluator, waits[i], i ? waits[i - 1] : 0,
-                             tracker->newest[i]);
-        if (i > 0)
-            add_to(tracker, tracker->newest[i], 1, tracker->newest[i - 1]);
-    }
-    if (tracker->set_aside > 0) {
-        cw_scale_and_add(tracker->earlier, 1, tracker->newest[last],
-                         tracker->filter.library->grid.points, tracker->newest[last + 1]);
-        waits[++last] = tracker->pending;
-    }
+                             i ? tracker->newest[i - 1] : tracker->nothing, tracker->newest[i]);
+    tracker->summed = last + 1;
     return last;
 }
 
-static void take_piece(cw_tracker *tracker, cw_filter_state *state, const double *log_l,
+static void take_piece(cw_tracker *tracker, cw_filter_state *state, const float *log_l,
                        size_t waits)
 {
     const double share = (double)waits / (double)tracker->pending;
-    cw_filter_step(&tracker->filter, state, (cw_likelihood){log_l, .waits = waits},
-                   share * tracker->pending_ps, share * tracker->unseen_ps);
+    cw_filter_step(&tracker->filter, state, (cw_stretch){log_l, waits}, share * tracker->pending_ps,
+                   share * tracker->unseen_ps);
 }
 
 /* As one step, unless the newest waits suggest a jump, which the older would hide. Then in pieces
- * that halve towards the present. A step that the user has stated is not cut. */
+ * that shrink towards the present. A step that the user has stated is not cut. */
 static void take_pending(cw_tracker *tracker, cw_filter_state *state)
 {
     if (tracker->pending == 0)
         return;
     const cw_grid *grid = &tracker->filter.library->grid;
     const double limit = SURPRISING + PER_UNKNOWN * (double)(grid->axes - 1);
-    double *const *newest = tracker->newest;
-    size_t waits[MAX_PIECES], i = sum_newest(tracker, waits);
+    float *const *newest = tracker->newest;
+    size_t *waits = tracker->waits, i = sum_newest(tracker);
+    if (tracker->set_aside > 0) {
+        add(tracker, newest[i], 1, tracker->earlier, newest[i + 1]);
+        waits[++i] = tracker->pending;
+    }
     bool surprising = false;
     for (size_t k = 0; i > 0 && k <= i && !tracker->filter.options->track_step && !surprising; k++)
         surprising = cw_filter_surprise(&tracker->filter, newest[k]) > limit;
-    for (; surprising && i > 0; i--) {
-        add_to(tracker, newest[i], -1, newest[i - 1]);
-        take_piece(tracker, state, newest[i], waits[i] - waits[i - 1]);
-    }
+    for (; surprising && i > 0; i--)
+        take_piece(tracker, state, add(tracker, newest[i], -1, newest[i - 1], tracker->piece),
+                   waits[i] - waits[i - 1]);
     take_piece(tracker, state, newest[i], waits[i]);
 }
 
@@ -153,16 +165,14 @@ static size_t next_step(const cw_tracker *tracker)
 static void begin_step(cw_tracker *tracker)
 {
     tracker->step = next_step(tracker);
-    tracker->pending = tracker->set_aside = 0;
+    tracker->pending = tracker->set_aside = tracker->summed = 0;
     tracker->pending_ps = tracker->unseen_ps = 0;
 }
 
 static void set_aside(cw_tracker *tracker)
 {
-    cw_evaluator_stretch(&tracker->accumulator->evaluator, window_of(tracker), 0,
-                         tracker->set_aside ? tracker->newest[0] : tracker->earlier);
-    if (tracker->set_aside)
-        add_to(tracker, tracker->earlier, 1, tracker->newest[0]);
+    add(tracker, tracker->set_aside ? tracker->earlier : tracker->nothing, 1,
+        tracker->newest[sum_newest(tracker)], tracker->earlier);
     tracker->set_aside = tracker->pending;
 }
 
@@ -193,6 +203,7 @@ void cw_tracker_push(cw_tracker *tracker, const cw_wait *waits, size_t count)
         tracker->pending_ps += cw_waits_duration_ps(waits, taken);
         tracker->pending += taken;
         tracker->clicks += taken;
+        tracker->summed = 0;
         if (tracker->pending == tracker->step)
             step_forward(tracker);
     }
@@ -222,8 +233,8 @@ cw_theta cw_tracker_posterior(cw_tracker *tracker, cw_posterior *out)
     cw_filter_state copy = filter->kept;
     take_pending(tracker, &copy);
     cw_filter_idle(filter, &copy, tracker->silence_ps);
-    cw_summary_fill(tracker->summary, &filter->mesh.fine_grid.grid,
-                    cw_filter_present(filter, &copy), out);
+    cw_summary_fill(tracker->summary, &filter->mesh.sampler.grid, cw_filter_present(filter, &copy),
+                    out);
     out->used = tracker->used;
     return copy.theta;
 }
