@@ -301,6 +301,46 @@ TEST(jumps_out_of_the_grid_are_found_and_covered)
     finish(b);
 }
 
+typedef struct followed {
+    double square_error[2], covered[2];
+} followed;
+
+/* The detuning walks by 0.08 in each window of 0.73 ms, between walls. */
+static followed follow_one_walk(const char *setting)
+{
+    enum {
+        READS = 6000
+    };
+    bench *b = start(setting, 6);
+    followed f = {0};
+    for (size_t i = 0; i < 4 * (size_t)READS; i++) {
+        const double delta =
+            b->atom.delta + 0.04 * sqrt(12) * (cw_random_uniform(&b->random) - 0.5);
+        atom_tune(&b->atom, fabs(delta - 1.5) < 1 ? delta : b->atom.delta);
+        const cw_marginal *const *m = shine(b, WINDOW / 4);
+        for (size_t d = 0; d < 2 && i % 4 == 0; d++) {
+            const double truth = d ? b->efficiency : b->atom.delta;
+            f.square_error[d] += pow(m[d]->mean - truth, 2) / READS;
+            f.covered[d] += (double)(m[d]->low < truth && truth < m[d]->high) / READS;
+        }
+    }
+    finish(b);
+    return f;
+}
+
+/* The filter that is told the true drifts is the best there can be. With memories of a few windows,
+ * 6,000 windows give the ratios of the errors to 3%, and the coverage to 1%. Drift models that move
+ * both unknowns alike have ratios of 1.15 and 2.2. */
+TEST(an_unknown_that_stays_put_is_not_taken_to_drift_with_another)
+{
+    const followed found = follow_one_walk(NULL);
+    const followed told = follow_one_walk("drift=delta=0.08 per 0.73 ms; efficiency=0 per 1 s");
+    assert_near(sqrt(found.square_error[0] / told.square_error[0]), 1.06, 0.06);
+    assert_near(sqrt(found.square_error[1] / told.square_error[1]), 1.5, 0.5);
+    assert_near(found.covered[0], 0.9, 0.05);
+    assert_near(told.covered[0], 0.9, 0.05);
+}
+
 TEST(the_grid_makes_room_for_a_shift_and_for_a_silence)
 {
     bench *b = start("drift=delta=0.1 per 1 s; efficiency=0 per 1 s", 4);
@@ -334,6 +374,7 @@ int main(void)
         cmocka_unit_test(the_sampler_is_the_fine_grid_in_single_precision),
         cmocka_unit_test(neither_batches_nor_reads_change_a_moving_grid),
         cmocka_unit_test(jumps_out_of_the_grid_are_found_and_covered),
+        cmocka_unit_test(an_unknown_that_stays_put_is_not_taken_to_drift_with_another),
         cmocka_unit_test(the_grid_makes_room_for_a_shift_and_for_a_silence),
     };
     const int failed = cmocka_run_group_tests(tests, NULL, NULL);

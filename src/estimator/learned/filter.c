@@ -40,6 +40,10 @@ static const double LEAST_FORGOTTEN = 0.04;
 /* The odds of a jump at which the box is opened. */
 static const double OPENING_ODDS = 0.04;
 
+/* In windows: the calm after which a movement is no longer a jump's, and the time over which the
+ * unknowns' movements are compared. An axis is slowed by so much at most, in case it wakes up. */
+static const double SETTLED = 3, COMPARED = 50, MOST_SLOWNESS = 4;
+
 cw_status cw_filter_init(cw_filter *filter, const cw_library *library,
                          const cw_calibration *calibration, const cw_options *options,
                          const cw_interpolant *interpolant, cw_error *err)
@@ -99,6 +103,7 @@ typedef struct scale {
     size_t axis;
     double place, cell; /* their widths */
     double information; /* in a wait */
+    double slowness;
 } scale;
 
 static scale scale_of(const cw_filter *filter, const cw_filter_state *s, size_t axis)
@@ -112,7 +117,7 @@ static scale scale_of(const cw_filter *filter, const cw_filter_state *s, size_t 
     /* Where the light says next to nothing, assume what would place it to a tenth of the range. */
     const double least = 100 / (range * range * filter->library->facts.window);
     return (scale){axis, place, place * cw_mesh_cell(&filter->mesh, &s->box, axis),
-                   CW_MAX(measured, least)};
+                   CW_MAX(measured, least), CW_MAX(s->wander[axis].slowness, 1)};
 }
 
 /* The variance that a model gains in a time, and in that many of its memories. A filter that gains
@@ -122,7 +127,8 @@ static double drift_of(const cw_filter *filter, const scale *along, size_t model
                        double memories)
 {
     const double stated = filter->options->drift[along->axis];
-    const double memory = model_memory[model] * filter->library->facts.window;
+    const double memory = CW_MIN(model_memory[model] * along->slowness, model_memory[0]) *
+                          filter->library->facts.window;
     return stated >= 0 ? stated * stated * time.seconds
                        : (time.waits + memories * memory) / (along->information * memory * memory);
 }
@@ -270,6 +276,31 @@ static void locate(cw_filter *filter, cw_filter_state *s)
     }
 }
 
+/* The models say how fast the unknowns drift, but not which of them. So each axis is slowed by how
+ * much less its estimate has scattered than the liveliest one's (equation 11). */
+static void compare_axes(const cw_filter *filter, cw_filter_state *s, const cw_box *before,
+                         double waits)
+{
+    const size_t axes = filter->library->grid.axes;
+    const double window = filter->library->facts.window;
+    if (s->calm < SETTLED * window)
+        return;
+    const double fresh = CW_MIN(waits / (COMPARED * window), 1);
+    double scatter[CW_MAX_AXES], most = 0;
+    for (size_t a = 0; a < axes; a++) {
+        const scale along = scale_of(filter, s, a);
+        cw_wander *w = &s->wander[a];
+        const double apart =
+            w->offset + (s->extent.from[a] - before->from[a] + s->extent.to[a] - before->to[a]) / 2;
+        w->offset = (1 - fresh) * apart;
+        w->variance = (1 - fresh) * (w->variance + fresh * apart * apart);
+        scatter[a] = w->variance * along.place * along.place * along.information;
+        most = filter->options->drift[a] >= 0 ? most : CW_MAX(most, scatter[a]);
+    }
+    for (size_t a = 0; a < axes; a++)
+        s->wander[a].slowness = most > 0 ? fmin(sqrt(most / scatter[a]), MOST_SLOWNESS) : 1;
+}
+
 /* Each point keeps the likeliest time for a jump to it, as in Page's cumulative sum. Returns the
  * mean odds, to 6%: a binary logarithm is about the bits of a float. */
 CW_WIDE static double update_odds(const float *before, float fresh, const float *log_l, float power,
@@ -310,7 +341,9 @@ static void observe(cw_filter *filter, cw_filter_state *s, cw_stretch waits, dou
     }
     s->calm = s->jump_odds ? s->calm + (double)waits.waits : 0;
     s->share = s->bank->share;
+    const cw_box extent = s->extent;
     locate(filter, s);
+    compare_axes(filter, s, &extent, (double)waits.waits);
 }
 
 void cw_filter_start(cw_filter *filter, cw_likelihood waits)
@@ -352,8 +385,8 @@ void cw_filter_idle(const cw_filter *filter, cw_filter_state *s, double duration
     s->idle = plus(s->idle, 1, without_clicks(filter, s, fmin(duration_ps, 1e30)));
 }
 
-/* The models take all unknowns to drift alike. One alone may do all that they have seen, and the
- * belief is widened for that. */
+/* One unknown alone may do all the drifting that the models have seen, and the belief is widened
+ * for that. */
 const double *cw_filter_present(cw_filter *filter, cw_filter_state *copy)
 {
     const cw_span drifting = plus(copy->owed, 1, copy->idle);

@@ -17,6 +17,12 @@ typedef struct cw_stretch {
     uint64_t waits;
 } cw_stretch;
 
+/* How the belief's middle has lately moved along one axis, in places. */
+typedef struct cw_wander {
+    double offset, variance; /* from its running mean */
+    double slowness;         /* lengthens the memories of the drift models */
+} cw_wander;
+
 /* What is believed after a step. Stepping a copy of the kept one leaves that as it is; only one
  * copy is valid at a time. */
 typedef struct cw_filter_state {
@@ -30,6 +36,7 @@ typedef struct cw_filter_state {
      * over its prior. NULL while the box is the whole range. */
     float *jump_odds;
     double calm; /* the waits for which they have been kept */
+    cw_wander wander[CW_MAX_AXES];
     /* The waits of a step show where the unknowns were halfway through it, so half its drift is
      * owed to the next. So are the drift and the jumps of idle time. */
     cw_span owed, idle;
