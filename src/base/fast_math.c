@@ -35,6 +35,13 @@ CW_WIDE void cw_logarithms(double *values, size_t count)
     }
 }
 
+CW_WIDE void cw_exponentials(double *values, size_t count)
+{
+#pragma omp simd
+    for (size_t i = 0; i < count; i++)
+        values[i] = cw_exp(CW_CLAMP(values[i], -700, 700));
+}
+
 /* Two vectors are carried at once, since each step has to wait for the one before. */
 CW_VECTORISED double cw_sum(const double *values, size_t count)
 {

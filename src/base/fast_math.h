@@ -7,10 +7,10 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* These two are written out because the compiler cannot vectorise a call to libm. */
+/* These are written out because the compiler cannot vectorise a call to libm. */
 
-/* e^x for x up to 0, to a relative 1e-8, and 0 below e^-60. */
-static inline double cw_exp_negative(double x)
+/* e^x for |x| up to 700, to a relative 1e-8. */
+static inline double cw_exp(double x)
 {
     const double rounder = 0x1.8p52 + 1023;
     /* Adding `rounder` leaves the nearest power of two, with its bias, in the lowest bits. */
@@ -23,7 +23,13 @@ static inline double cw_exp_negative(double x)
     memcpy(&power, &bits, sizeof power);
     const double low = (1 + r) + r2 * (1.0 / 2 + r * (1.0 / 6));
     const double high = (1.0 / 24 + r * (1.0 / 120)) + r2 * (1.0 / 720 + r * (1.0 / 5040));
-    const double value = (low + r2 * r2 * high) * power;
+    return (low + r2 * r2 * high) * power;
+}
+
+/* The same for any x up to 0, and 0 below e^-60. */
+static inline double cw_exp_negative(double x)
+{
+    const double value = cw_exp(x);
     return x > -60 ? value : 0;
 }
 
@@ -39,6 +45,9 @@ static inline float cw_exp2(float x)
 
 /* Replaces positive, normal numbers by their logarithms, to 1e-14. */
 void cw_logarithms(double *values, size_t count);
+
+/* Replaces each value by cw_exp of it, once it is held within that range. */
+void cw_exponentials(double *values, size_t count);
 
 /* False for NaN too. */
 bool cw_all_within(const float *values, size_t count, float low, float high);

@@ -62,9 +62,14 @@ void cw_predict_flux(cw_prediction *p, const cw_point *values, size_t count)
     for (size_t j = 0; j < e->unknowns; j++)
         set_inputs(p, j, values, count);
     cw_zoom_evaluate(&p->polynomial[CW_EMULATED_FLUX], p->input, count, p->basis, p->scores);
-    for (size_t i = 0; i < count; i++)
-        for (size_t d = 0; d < e->facts.bins.detectors; d++)
-            p->flux[i][d] = exp((double)CW_CLAMP(p->scores[d].of[i], -100, 100));
+    for (size_t d = 0; d < e->facts.bins.detectors; d++) {
+        double flux[CW_BATCH];
+        CW_EACH_LANE (i)
+            flux[i] = CW_CLAMP(p->scores[d].of[i], -100, 100);
+        cw_exponentials(flux, CW_BATCH);
+        for (size_t i = 0; i < count; i++)
+            p->flux[i][d] = flux[i];
+    }
 }
 
 /* These compare a float's bits as an integer, which takes one instruction and leaves no NaN. */

@@ -1,6 +1,7 @@
 #include "estimator/gridless/likelihood.h"
 
 #include "base/bits.h"
+#include "base/fast_math.h"
 #include "base/util.h"
 #include "bayes/move.h"
 
@@ -89,30 +90,42 @@ static bool is_log_uniform(const cw_likelihood_target *t, size_t j)
     return t->prior->axis[j].kind == CW_PRIOR_LOG_UNIFORM && t->emulator->facts.logarithmic[j];
 }
 
-/* Of the value, or of its logarithm if that is uniform. */
-static double log_prior_of(const cw_likelihood_target *t, size_t j, double value)
+/* Adds that of the value, or of its logarithm if that is uniform. */
+static void add_prior(const cw_likelihood_target *t, size_t j, const double *value, size_t count,
+                      double *log_prior)
 {
-    const cw_unknown *unknown = &t->emulator->unknown[j];
-    if (!(value >= unknown->low && value <= unknown->high))
-        return -INFINITY;
-    return is_log_uniform(t, j) ? 0 : cw_prior_log_density(&t->prior->axis[j], value);
+    const double low = t->emulator->unknown[j].low, high = t->emulator->unknown[j].high;
+    const cw_axis_prior *prior = &t->prior->axis[j];
+    for (size_t i = 0; i < count; i++)
+        log_prior[i] += value[i] >= low && value[i] <= high ? 0 : -INFINITY;
+    if (prior->kind == CW_PRIOR_FLAT || is_log_uniform(t, j))
+        return;
+    for (size_t i = 0; i < count; i++)
+        log_prior[i] += isfinite(log_prior[i]) ? cw_prior_log_density(prior, value[i]) : 0;
 }
 
-/* Finds all values but the gains', and returns their prior. */
-static double begin_values(const cw_likelihood_target *t, const cw_point *coordinates,
-                           cw_point *values)
+/* Finds all values of a batch but the gains', and their prior. `values` may be `coordinates`. */
+static void begin_values(const cw_likelihood_target *t, const cw_point *coordinates, size_t count,
+                         cw_point *values, double *log_prior)
 {
     const cw_emulator *e = t->emulator;
-    double log_prior = 0;
-    *values = *coordinates;
+    memmove(values, coordinates, count * sizeof *values);
+    memset(log_prior, 0, count * sizeof *log_prior);
     for (size_t j = 0; j < e->unknowns; j++) {
         if (cw_emulator_is_gain(e, j))
             continue;
-        log_prior += e->facts.logarithmic[j] && !is_log_uniform(t, j) ? values->of[j] : 0;
-        values->of[j] = value_of(e, j, values->of[j]);
-        log_prior += log_prior_of(t, j, values->of[j]);
+        double x[CW_BATCH] = {0};
+        for (size_t i = 0; i < count; i++)
+            x[i] = values[i].of[j];
+        if (e->facts.logarithmic[j]) {
+            for (size_t i = 0; i < count && !is_log_uniform(t, j); i++)
+                log_prior[i] += x[i];
+            cw_exponentials(x, CW_BATCH);
+            for (size_t i = 0; i < count; i++)
+                values[i].of[j] = x[i];
+        }
+        add_prior(t, j, x, count, log_prior);
     }
-    return log_prior;
 }
 
 /* Finds the fluxes and the gains, and adds the gains' prior. */
@@ -123,26 +136,34 @@ static void finish_values(cw_likelihood_target *t, cw_point *values, size_t coun
     for (size_t j = 0; j < t->emulator->unknowns; j++) {
         if (!cw_emulator_is_gain(t->emulator, j))
             continue;
+        double ratio[CW_BATCH] = {0}, gain[CW_BATCH], slope[CW_BATCH] = {0};
+        for (size_t i = 0; i < count; i++)
+            ratio[i] = CW_MIN(values[i].of[j], 100);
+        cw_exponentials(ratio, CW_BATCH);
+        const double observed = observed_rate(t->pool);
         for (size_t i = 0; i < count; i++) {
             double flux;
-            const double rate = observed_rate(t->pool) * exp(fmin(values[i].of[j], 100));
+            const double rate = observed * ratio[i];
             const double background = background_of_gain(t, j, i, &values[i], &flux);
-            values[i].of[j] = (rate - background) / flux;
-            const double density = log_prior_of(t, j, values[i].of[j]);
-            const double slope = rate / (is_log_uniform(t, j) ? rate - background : flux);
-            log_prior[i] += isfinite(density) ? density + log(slope) : density;
+            values[i].of[j] = gain[i] = (rate - background) / flux;
+            slope[i] = rate / (is_log_uniform(t, j) ? rate - background : flux);
         }
+        add_prior(t, j, gain, count, log_prior);
+        cw_logarithms(slope, CW_BATCH);
+        for (size_t i = 0; i < count; i++)
+            log_prior[i] += isfinite(log_prior[i]) ? slope[i] : 0;
     }
 }
 
 void cw_target_values(cw_likelihood_target *t, const cw_point *coordinates, size_t count,
                       cw_point *values)
 {
-    for (size_t i = 0; i < count; i++)
-        begin_values(t, &coordinates[i], &values[i]);
-    double unused[CW_BATCH] = {0};
-    for (size_t i = 0; i < count && cw_emulator_has_gain(t->emulator); i += CW_BATCH)
-        finish_values(t, values + i, CW_MIN(count - i, CW_BATCH), unused);
+    for (size_t i = 0; i < count; i += CW_BATCH) {
+        double unused[CW_BATCH];
+        begin_values(t, coordinates + i, CW_MIN(count - i, CW_BATCH), values + i, unused);
+        if (cw_emulator_has_gain(t->emulator))
+            finish_values(t, values + i, CW_MIN(count - i, CW_BATCH), unused);
+    }
 }
 
 void cw_target_predict(cw_likelihood_target *t, const cw_epoch *epoch, const cw_point *values,
@@ -176,9 +197,9 @@ CW_WIDE static cw_batch shape_deviance(const cw_batch *shape, const cw_counted_c
                                        float all, cw_batch *exposed)
 {
     cw_batch sum = {0}, deviance = {0}, rate;
-    for (const cw_counted_cell *c = cells; c->clicks > 0; c++)
+    for (const cw_counted_cell *c = cells; c->clicks > 0; c += CW_CELLS_AT_ONCE)
         CW_EACH_LANE (i)
-            sum.of[i] += c->exposure_s * shape[c->index].of[i];
+            sum.of[i] += (c[0].exposure_s * shape[c[0].index].of[i] + c[1].exposure_s * shape[c[1].index].of[i]) + (c[2].exposure_s * shape[c[2].index].of[i] + c[3].exposure_s * shape[c[3].index].of[i]);
     *exposed = sum;
     if (all == 0)
         return deviance;
@@ -248,15 +269,19 @@ static void evaluate_batch(cw_likelihood_target *t, cw_point *values, double *lo
             *out[i] = (cw_density){log_prior[i], fmax(log_likelihood[i], -1e30)};
 }
 
+/* Points outside the prior are left out of the batches. */
 static void evaluate(void *user, const cw_point *points, size_t count, cw_density *densities)
 {
-    cw_point values[CW_BATCH];
-    double log_prior[CW_BATCH];
+    cw_point begun[CW_BATCH], values[CW_BATCH];
+    double begun_prior[CW_BATCH], log_prior[CW_BATCH];
     cw_density *out[CW_BATCH];
     for (size_t i = 0, held = 0; i < count; i++) {
+        if (i % CW_BATCH == 0)
+            begin_values(user, points + i, CW_MIN(count - i, CW_BATCH), begun, begun_prior);
         densities[i] = (cw_density){-INFINITY, 0};
         out[held] = &densities[i];
-        log_prior[held] = begin_values(user, &points[i], &values[held]);
+        values[held] = begun[i % CW_BATCH];
+        log_prior[held] = begun_prior[i % CW_BATCH];
         held += isfinite(log_prior[held]) != 0;
         if (held == CW_BATCH || (held > 0 && i + 1 == count)) {
             evaluate_batch(user, values, log_prior, held, out);

@@ -80,7 +80,7 @@ static void count_cells(cw_epoch *epoch, const cw_emulator *emulator)
             epoch->clicks_of[d] += epoch->clicks[cell];
             *next++ = (cw_counted_cell){(uint32_t)cell, clicks, exposure_s, exposure_s / clicks};
         }
-        next->clicks = 0;
+        memset(next, 0, CW_CELLS_AT_ONCE * sizeof *next);
     }
 }
 

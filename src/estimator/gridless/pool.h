@@ -5,6 +5,7 @@
 #include "estimator/gridless/history.h"
 
 #define CW_EPOCHS 4
+#define CW_CELLS_AT_ONCE 4
 
 /* Fewer waits are `warming`: the test of fit would be blind. */
 #define CW_LEAST_WAITS 1000
@@ -28,9 +29,9 @@ typedef struct cw_epoch {
     double clicks_of[CW_HAZARD_DETECTORS]; /* in the cells that are used */
     float clicks[CW_HAZARD_CELLS];
     float exposure_s[CW_HAZARD_ROWS];
-    /* Each list ends at a cell with no clicks. Given a count, GCC 12 merges two turns of the loop
+    /* Each list ends in cells that hold nothing. Given a count, GCC 12 merges two turns of the loop
      * over it, and then cannot vectorise them. */
-    cw_counted_cell counted[CW_HAZARD_DETECTORS][CW_HAZARD_ROWS + 1];
+    cw_counted_cell counted[CW_HAZARD_DETECTORS][CW_HAZARD_ROWS + CW_CELLS_AT_ONCE];
 } cw_epoch;
 
 typedef struct cw_pool {
