@@ -1,5 +1,6 @@
-/* The fit is a few rounds of expectation-maximisation from random centres. Its constants decide
- * only how good the proposals are, never what the posterior is. */
+/* The fit is a few rounds of expectation-maximisation from random centres, or one more round from
+ * the last fit. Its constants decide only how good the proposals are, never what the posterior is.
+ */
 #include "bayes/mixture.h"
 
 #include "base/cholesky.h"
@@ -16,7 +17,10 @@ enum {
 };
 
 /* A proposal must have heavier tails than its target. */
-static const double WIDENING = 1.1, BROAD_WIDENING = 1.75, BROAD_SHARE = 0.1;
+static const double WIDENING = 1.15, BROAD_WIDENING = 1.75, BROAD_SHARE = 0.1;
+
+/* Less than this would hardly be drawn. */
+static const double LEAST_SHARE = 0.002;
 
 /* How far a tilt moves the shares, so that a fading peak is still sampled. */
 static const double TRUST_IN_A_TILT = 0.8;
@@ -132,10 +136,11 @@ static bool set_component(cw_component *c, size_t n, const cw_moments *part, dou
     return cw_cholesky(n, c->factor);
 }
 
-/* One round. A component that is left with too few points to shape it is dropped, and each gets
- * one imaginary point, spread a tenth as widely as `whole`. */
+/* One round. Each component gets one imaginary point, spread a tenth as widely as `whole`. One that
+ * is left with too few points to shape it is dropped, unless it has a `proven` shape and still
+ * holds some weight: it may be all that remembers a second peak. */
 static void refit(cw_mixture *m, const cw_component *whole, cw_cloud cloud, double effective,
-                  double widening)
+                  double widening, bool proven)
 {
     const size_t n = m->dimensions, components = m->components;
     cw_moments part[CW_MAX_COMPONENTS];
@@ -143,9 +148,14 @@ static void refit(cw_mixture *m, const cw_component *whole, cw_cloud cloud, doub
     m->components = 0;
     for (size_t k = 0; k < components; k++) {
         const double points = part[k].weight * effective;
-        if (!(points > 2 * (double)n + 2))
+        if (points > 2 * (double)n + 2) {
+            add_covariance(part[k].covariance, n, whole, n, 0.01 / points);
+        } else if (proven && part[k].weight > LEAST_SHARE) {
+            memset(part[k].covariance, 0, sizeof part[k].covariance);
+            add_covariance(part[k].covariance, n, &m->component[k], n, 1 / (widening * widening));
+        } else {
             continue;
-        add_covariance(part[k].covariance, n, whole, n, 0.01 / points);
+        }
         m->components += set_component(&m->component[m->components], n, &part[k],
                                        (1 - BROAD_SHARE) * part[k].weight, widening);
     }
@@ -176,24 +186,44 @@ CW_WIDE static void scatter_centres(cw_mixture *m, const cw_component *whole, cw
     }
 }
 
-bool cw_mixture_fit(cw_mixture *m, size_t n, cw_cloud cloud, cw_random *random)
+static size_t components_for(size_t n, double effective)
 {
+    return CW_CLAMP((size_t)effective / (POINTS_PER_DIMENSION * n), 1, CW_MAX_COMPONENTS - 1);
+}
+
+/* From random centres, or with no `random` from the narrow components that it has. */
+static bool fit(cw_mixture *m, cw_cloud cloud, cw_random *random)
+{
+    const size_t n = m->dimensions, rounds = random ? ROUNDS : 1;
     cw_moments all;
     cw_component whole;
     cw_moments_of(cloud, n, &all);
     if (!set_component(&whole, n, &all, 1, 0.5))
         return false;
     const double effective = cw_cloud_effective_size(cloud);
-    m->dimensions = n;
-    m->components =
-        CW_CLAMP((size_t)effective / (POINTS_PER_DIMENSION * n), 1, CW_MAX_COMPONENTS - 1);
-    scatter_centres(m, &whole, cloud, random);
-    for (size_t round = 1; round <= ROUNDS && m->components > 0; round++)
-        refit(m, &whole, cloud, effective, round == ROUNDS ? WIDENING : 1);
+    m->components = random ? components_for(n, effective) : m->components - 1;
+    if (random)
+        scatter_centres(m, &whole, cloud, random);
+    for (size_t round = 1; round <= rounds && m->components > 0; round++)
+        refit(m, &whole, cloud, effective, round == rounds ? WIDENING : 1, !random);
     double rest = 1;
     for (size_t k = 0; k < m->components; k++)
         rest -= m->component[k].share;
     return set_component(&m->component[m->components++], n, &all, rest, BROAD_WIDENING);
+}
+
+bool cw_mixture_fit(cw_mixture *m, size_t n, cw_cloud cloud, cw_random *random)
+{
+    m->dimensions = n;
+    return fit(m, cloud, random);
+}
+
+bool cw_mixture_refit(cw_mixture *m, cw_cloud cloud)
+{
+    if (m->components == 0)
+        return false;
+    const size_t wanted = components_for(m->dimensions, cw_cloud_effective_size(cloud));
+    return 2 * m->components >= wanted + 2 && fit(m, cloud, NULL);
 }
 
 /* e^(g x) moves a normal density, which a component stands for, by its covariance times g. Returns
@@ -268,22 +298,42 @@ void cw_mixture_log_density(const cw_mixture *m, cw_cloud cloud, double *log_den
     }
 }
 
-void cw_mixture_draw(const cw_mixture *m, cw_random *random, cw_point *points, size_t count)
+/* Two at once, by the method of Box and Muller. */
+static inline void draw_normals(cw_random *random, double *pair)
 {
+    const double radius = sqrt(2 * cw_draw_exponential(random));
+    const int64_t bits = (int64_t)cw_random_bits(random);
+    const float angle = (float)(int32_t)bits * 0x1p-32f;
+    pair[0] = radius * cw_sin_pi(angle);
+    pair[1] = copysign(radius, (double)bits) * cw_sin_pi(0.5f - fabsf(angle));
+}
+
+CW_VECTORISED void cw_mixture_draw(const cw_mixture *m, cw_random *random, cw_point *points,
+                                   size_t count)
+{
+    const size_t n = m->dimensions;
+    double below[CW_MAX_COMPONENTS];
+    for (size_t k = 0; k < m->components; k++)
+        below[k] = m->component[k].share + (k ? below[k - 1] : 0);
+    cw_random own = *random; /* which stays in registers */
     for (cw_point *point = points; point < points + count; point++) {
+        const double choice = cw_random_uniform(&own);
         const cw_component *c = m->component;
-        for (double left = cw_random_uniform(random);
-             c + 1 < m->component + m->components && left > c->share; c++)
-            left -= c->share;
-        double half_chi_square = 0;
+        for (size_t k = 0; k + 1 < m->components; k++)
+            c += choice > below[k];
+        double half_chi_square = 0, normal[CW_MAX_UNKNOWNS + 1];
         for (int pair = 0; pair < FREEDOM / 2; pair++)
-            half_chi_square += cw_draw_exponential(random);
+            half_chi_square += cw_draw_exponential(&own);
         const double scale = sqrt(FREEDOM / (2 * half_chi_square + 1e-300));
+        for (size_t j = 0; j < n; j += 2)
+            draw_normals(&own, normal + j);
         *point = c->mean;
-        for (size_t k = 0, n = m->dimensions; k < n; k++) {
-            const double deviate = scale * cw_draw_normal(random);
-            for (size_t j = k; j < n; j++)
-                point->of[j] += c->factor[j * n + k] * deviate;
+        for (size_t j = 0; j < n; j++) {
+            double sum = 0;
+            for (size_t k = 0; k <= j; k++)
+                sum += c->factor[j * n + k] * normal[k];
+            point->of[j] += scale * sum;
         }
     }
+    *random = own;
 }

@@ -24,6 +24,10 @@ typedef struct cw_mixture {
 /* False if the points span no volume. */
 bool cw_mixture_fit(cw_mixture *mixture, size_t dimensions, cw_cloud cloud, cw_random *random);
 
+/* The same, faster and better, from a mixture that is near the cloud already. False also if under
+ * half of the components that the cloud could shape are left. */
+bool cw_mixture_refit(cw_mixture *mixture, cw_cloud cloud);
+
 /* Multiplies the density by e^change, which is known at points like those that it was fitted to,
  * and is taken as linear within each component. */
 void cw_mixture_tilt(cw_mixture *mixture, cw_cloud pilot, const double *change);

@@ -4,7 +4,6 @@
 #include "base/fast_math.h"
 #include "base/util.h"
 #include "bayes/metropolis.h"
-#include "bayes/mixture.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -26,7 +25,7 @@ static const double LARGEST_VARIANCE = 60;
 enum {
     MOST_STEPS = 100,
     PILOTS = 128,
-    MOST_REPAIRS = 2,
+    MOST_REPAIRS = 4,
     AWKWARD_ROUNDS = 3, /* of moves; more mean that under a third of the draws were accepted */
 };
 
@@ -122,6 +121,7 @@ static void resample_and_move(cw_smc *smc, const cw_target *target, double power
 void cw_smc_sample(cw_smc *smc, const cw_target *target)
 {
     smc->is_awkward = false;
+    smc->proposal.components = 0;
     focus(target, (cw_cloud){0}, 1);
     target->draw_prior(target->user, &smc->random, smc->point, smc->particles);
     target->evaluate(target->user, smc->point, smc->particles, smc->latest);
@@ -190,13 +190,14 @@ static double send_pilots(cw_smc *smc, const cw_target *target, pilots *p)
  * moved as the pilots, if any, show. */
 static double redraw(cw_smc *smc, const cw_target *target, const pilots *p)
 {
-    cw_mixture mixture;
-    if (!cw_mixture_fit(&mixture, smc->dimensions, cw_smc_cloud(smc), &smc->random))
+    cw_mixture *mixture = &smc->proposal;
+    if (!cw_mixture_refit(mixture, cw_smc_cloud(smc)) &&
+        !cw_mixture_fit(mixture, smc->dimensions, cw_smc_cloud(smc), &smc->random))
         return 0;
     if (p)
-        cw_mixture_tilt(&mixture, (cw_cloud){p->point, NULL, p->count}, p->change);
-    cw_mixture_draw(&mixture, &smc->random, smc->point, smc->particles);
-    cw_mixture_log_density(&mixture, cw_smc_cloud(smc), smc->log_proposal);
+        cw_mixture_tilt(mixture, (cw_cloud){p->point, NULL, p->count}, p->change);
+    cw_mixture_draw(mixture, &smc->random, smc->point, smc->particles);
+    cw_mixture_log_density(mixture, cw_smc_cloud(smc), smc->log_proposal);
     for (size_t i = 0; i < smc->particles; i++)
         smc->anchor[i] = (cw_density){smc->log_proposal[i], 0};
     return reweigh(smc, target);

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "base/random.h"
-#include "bayes/cloud.h"
+#include "bayes/mixture.h"
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -36,7 +36,8 @@ typedef struct cw_smc {
     bool is_awkward;     /* no mixture has the shape of the target */
 
     cw_random random;
-    cw_density *anchor; /* of the distribution that the unweighted particles follow */
+    cw_mixture proposal; /* of the last draw */
+    cw_density *anchor;  /* of the distribution that the unweighted particles follow */
     cw_point *trial;
     double *log_proposal, *log_proposal_of_trial;
     size_t *place;

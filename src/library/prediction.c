@@ -10,7 +10,7 @@ static const float LEAST_SHAPE = 1e-6F, LARGEST_SHAPE = 1e9F;
 
 /* A box reaches so many sds from the points' mean. It serves until they come within the second
  * number of its walls, or have shrunk by the third. */
-static const double REACH = 6.5, CLEARANCE = 4, SHRUNK = 2;
+static const double REACH = 7, CLEARANCE = 3, SHRUNK = 2.5;
 
 /* Keeps a box from being so thin that single precision cannot tell its inputs apart. */
 static const double LEAST_SD = 1e-4;

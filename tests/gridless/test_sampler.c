@@ -116,12 +116,12 @@ static double moving_peaks(const double *x, double centre)
 /* Each target is as far from the last as one window's posterior is from the next one's. With 230
  * to 768 effective samples a mean is off by 0.036 to 0.066 sd, and 200 such errors give that to 5%.
  * Returns how often the sampler had to start from the prior. */
-static int follow_200_windows(problem p)
+static int follow_200_windows(problem p, uint64_t seed)
 {
     const cw_target target = {&p, draw_prior, evaluate, NULL};
     cw_random random = cw_random_seed(5, 0);
     cw_smc smc;
-    assert_ok(cw_smc_init(&smc, p.dimensions, 768, 3, NULL));
+    assert_ok(cw_smc_init(&smc, p.dimensions, 768, seed, NULL));
     cw_smc_sample(&smc, &target);
     double squares = 0, variance = 0, first_squares = 0;
     int searches = 0;
@@ -146,8 +146,43 @@ static int follow_200_windows(problem p)
 
 TEST(it_follows_independent_samples_of_one_light_without_a_search)
 {
-    assert_in_range(follow_200_windows((problem){4, moving_peak, 0}), 0, 2);
-    assert_in_range(follow_200_windows((problem){4, moving_peaks, 0}), 0, 50);
+    assert_in_range(follow_200_windows((problem){4, moving_peak, 0}, 3), 0, 2);
+    for (uint64_t seed = 0; seed < 8; seed++) /* a peak that is lost once stays lost */
+        assert_in_range(follow_200_windows((problem){4, moving_peaks, 0}, seed), 0, 4);
+}
+
+/* Student's t with 8 degrees of freedom has a variance of 8/6, and above 2.306 lie 2.5% of it. Of
+ * 100,000 draws, the first is known to 0.6% and the second to 0.05%. */
+TEST(a_mixture_draws_what_its_density_says)
+{
+    enum {
+        DRAWS = 100000
+    };
+    static cw_point point[DRAWS];
+    const cw_mixture mixture = {3,
+                                2,
+                                {{0.3, {{-100}}, {1, 0, 0, 0, 1, 0, 0, 0, 1}},
+                                 {0.7, {{100}}, {1, 0, 0, 2, 1, 0, 0, 0, 1}}}};
+    cw_random random = cw_random_seed(9, 0);
+    cw_draw_init();
+    cw_mixture_draw(&mixture, &random, point, DRAWS);
+    double second = 0, beyond[3] = {0}, product[3][3] = {0};
+    for (size_t i = 0; i < DRAWS; i++) {
+        const double *x = point[i].of, first = x[0] - copysign(100, x[0]);
+        const double white[3] = {first, x[1] - (x[0] > 0 ? 2 * first : 0), x[2]};
+        second += (double)(x[0] > 0) / DRAWS;
+        for (size_t j = 0; j < 3; j++) {
+            beyond[j] += (double)(white[j] > 2.306) / DRAWS;
+            for (size_t k = 0; k < 3; k++)
+                product[j][k] += white[j] * white[k] / DRAWS;
+        }
+    }
+    assert_near(second, 0.7, 0.005);
+    for (size_t j = 0; j < 3; j++) {
+        assert_near(beyond[j], 0.025, 0.002);
+        for (size_t k = 0; k < 3; k++)
+            assert_near(product[j][k], j == k ? 8.0 / 6 : 0, 0.03);
+    }
 }
 
 TEST(the_chi_square_tail_is_within_a_tenth_of_gsls)
@@ -165,6 +200,7 @@ int main(void)
         cmocka_unit_test(it_follows_a_thin_curved_ridge_in_ten_dimensions),
         cmocka_unit_test(it_gives_two_peaks_their_shares),
         cmocka_unit_test(it_follows_independent_samples_of_one_light_without_a_search),
+        cmocka_unit_test(a_mixture_draws_what_its_density_says),
         cmocka_unit_test(the_chi_square_tail_is_within_a_tenth_of_gsls),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -15,9 +15,9 @@ enum {
  * within these factors. */
 static const double DISPERSION_SETTLED = 1.1, FADING_SETTLED = 1.5;
 
-/* A search from the prior costs as much as 30 updates. It waits for so many, and for so many
- * windows, unless the test of fit gives a p-value below this. */
-static const double PATIENCE = 32, DOUBT = 0.005;
+/* A search from the prior costs as much as 25 updates. It waits for ten times as many, and for so
+ * many windows, unless the test of fit gives a p-value below this. */
+static const double PATIENT_UPDATES = 256, PATIENT_WINDOWS = 32, DOUBT = 0.005;
 
 /* The standard deviation of the brightness that is too much for an efficiency's wandering. */
 static const double WILD_WANDER = 0.3;
@@ -94,7 +94,8 @@ static bool must_search(const cw_belief *self)
     }
     const bool in_doubt = self->is_constant || self->is_ambiguous || self->smc.is_awkward ||
                           self->fit.p_value < DOUBT;
-    const bool due = self->followed >= PATIENCE && passed > PATIENCE * self->pool.waits;
+    const bool due =
+        self->followed >= PATIENT_UPDATES && passed > PATIENT_WINDOWS * self->pool.waits;
     return fresh > self->pool.waits / 2 && (in_doubt || due);
 }
 

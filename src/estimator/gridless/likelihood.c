@@ -9,9 +9,10 @@
  * been seen to wander by 10% in seconds. */
 static const double WANDER_BETWEEN_EPOCHS = 0.1;
 
-/* Between two sets of hazards. It could move an estimate by 0.07 sd at most, were it all to lie
- * along one of the hundreds of directions that the cells have. */
-static const double NEGLIGIBLE_DEVIANCE = 0.005;
+/* Between two sets of hazards. With many particles it could move an estimate by 0.07 sd at most,
+ * were it all to lie along one of the hundreds of directions that the cells have. With few it may
+ * grow as their own variance does. On the way from the prior it only guides them. */
+static const double NEGLIGIBLE_DEVIANCE = 0.005, ENOUGH_PARTICLES = 3000, ON_THE_WAY = 4;
 
 /* With fewer, the hazards would still be drawn and tested, so they keep this precision. */
 static const double LEAST_WAITS = 1e4;
@@ -199,7 +200,10 @@ CW_WIDE static cw_batch shape_deviance(const cw_batch *shape, const cw_counted_c
     cw_batch sum = {0}, deviance = {0}, rate;
     for (const cw_counted_cell *c = cells; c->clicks > 0; c += CW_CELLS_AT_ONCE)
         CW_EACH_LANE (i)
-            sum.of[i] += (c[0].exposure_s * shape[c[0].index].of[i] + c[1].exposure_s * shape[c[1].index].of[i]) + (c[2].exposure_s * shape[c[2].index].of[i] + c[3].exposure_s * shape[c[3].index].of[i]);
+            sum.of[i] += (c[0].exposure_s * shape[c[0].index].of[i] +
+                          c[1].exposure_s * shape[c[1].index].of[i]) +
+                         (c[2].exposure_s * shape[c[2].index].of[i] +
+                          c[3].exposure_s * shape[c[3].index].of[i]);
     *exposed = sum;
     if (all == 0)
         return deviance;
@@ -299,7 +303,9 @@ static void focus(void *user, cw_cloud cloud, double power)
         cw_cloud_pick(cloud, 0.5, count, values, NULL);
     cw_target_values(t, values, count, values);
     const double waits = fmax(t->pool->power * t->pool->waits / t->dispersion, LEAST_WAITS);
-    cw_prediction_focus(&t->prediction, values, count, NEGLIGIBLE_DEVIANCE / (power * waits));
+    const double deviance = NEGLIGIBLE_DEVIANCE * (power < 1 ? ON_THE_WAY : 1) *
+                            fmax(ENOUGH_PARTICLES / (double)CW_MAX(cloud.count, 1), 1);
+    cw_prediction_focus(&t->prediction, values, count, deviance / (power * waits));
 }
 
 cw_target cw_target_for_sampler(cw_likelihood_target *t)
