@@ -176,21 +176,24 @@ double cw_correlator_grain_ps(double lag_ps)
     return ldexp(1, (int)(fine_bin(fabs(lag_ps) + OFFSET_PS) >> STEP_BITS));
 }
 
-/* Pairs from zero to this lag; negative below zero. A whole lag stands for half a ps each way. */
-static double pairs_up_to(const cw_correlator *c, double lag_ps)
+/* A whole lag stands for half a ps each way. The rest of the mantissa says how far into its fine
+ * bin a lag lies. */
+double cw_correlator_pairs_to(const cw_correlator *c, double lag_ps)
 {
     const uint64_t *below = c->below[lag_ps < 0 && c->config.crossed];
-    const double size_ps = CW_CLAMP(fabs(lag_ps), 0.5, (double)CW_MAX_REACH_PS) + 0.5;
-    const size_t k = fine_bin(size_ps + OFFSET_PS);
-    const double steps = (size_ps + OFFSET_PS) / (double)(INT64_C(1) << (k >> STEP_BITS));
-    const double part = steps - (double)(int64_t)steps;
-    const double pairs = (double)below[k] + part * (double)(below[k + 1] - below[k]);
+    const double offset_ps = CW_CLAMP(fabs(lag_ps), 0.5, (double)CW_MAX_REACH_PS) + 0.5 + OFFSET_PS;
+    const size_t k = fine_bin(offset_ps);
+    uint64_t bits;
+    memcpy(&bits, &offset_ps, sizeof bits);
+    const double part = (double)(int64_t)(bits << (12 + STEP_BITS) >> 1) * 0x1p-63;
+    const double pairs =
+        (double)(int64_t)below[k] + part * (double)(int64_t)(below[k + 1] - below[k]);
     return pairs * CW_CLAMP(2 * lag_ps, -1, 1);
 }
 
 double cw_correlator_pairs(const cw_correlator *c, double from_ps, double to_ps)
 {
-    return pairs_up_to(c, to_ps) - pairs_up_to(c, from_ps);
+    return cw_correlator_pairs_to(c, to_ps) - cw_correlator_pairs_to(c, from_ps);
 }
 
 uint64_t cw_correlator_bin(const cw_correlator *c, ptrdiff_t bin)

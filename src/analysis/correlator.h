@@ -36,6 +36,9 @@ void cw_correlator_finish(cw_correlator *c);
 /* Pairs with B later than A by a lag in this range, interpolated within a bin. If not crossed, each
  * pair counts at both signs of its lag. */
 double cw_correlator_pairs(const cw_correlator *c, double from_ps, double to_ps);
+
+/* The same from zero; negative below it. */
+double cw_correlator_pairs_to(const cw_correlator *c, double lag_ps);
 /* The width of the bins at this lag. */
 double cw_correlator_grain_ps(double lag_ps);
 /* Pairs in an even bin, from -bins to bins - 1. If not crossed, only from 0. */

@@ -94,20 +94,24 @@ static double deficit_z(double count, double others, double exposure)
  * sides see a dip between shoulders, and wide ones have less noise. */
 static double standing(const cw_pairs *p, double centre_ps, double width_ps, cw_feature feature)
 {
-    const double count = pairs_in(p, centre_ps, width_ps), sign = feature == CW_DIP ? 1 : -1;
+    const double from_ps = centre_ps - width_ps / 2, to_ps = centre_ps + width_ps / 2;
+    const double start = cw_correlator_pairs_to(p->correlator, from_ps);
+    const double end = cw_correlator_pairs_to(p->correlator, to_ps);
+    const double count = end - start, sign = feature == CW_DIP ? 1 : -1;
     double best = 0;
     for (int widths = 1; widths <= 16; widths *= 4) {
-        const double side_ps = widths * width_ps, away_ps = (width_ps + side_ps) / 2;
+        const double side_ps = widths * width_ps;
         if (fabs(centre_ps) + width_ps / 2 + side_ps > p->reach_ps)
             break;
-        const double left = pairs_in(p, centre_ps - away_ps, side_ps);
-        if (sign * (left / widths - count) <= 0)
+        const double left = start - cw_correlator_pairs_to(p->correlator, from_ps - side_ps);
+        /* Most windows are within one standard deviation of a side, and need no more work. */
+        const double deficit = sign * (left / widths - count);
+        if (deficit * fabs(deficit) < count || deficit <= 0)
             continue;
-        const double right = pairs_in(p, centre_ps + away_ps, side_ps);
+        const double right = cw_correlator_pairs_to(p->correlator, to_ps + side_ps) - end;
         const double nearer = feature == CW_DIP ? CW_MIN(left, right) : CW_MAX(left, right);
-        /* Most windows are within one standard deviation, and need no logarithms. */
-        const double deficit = sign * (nearer / widths - count);
-        if (deficit <= 0 || deficit * deficit < count)
+        const double least = sign * (nearer / widths - count);
+        if (least <= 0 || least * least < count)
             continue;
         const double z = sign * deficit_z(share(p) * count, nearer, widths / share(p));
         best = CW_MAX(best, z);

@@ -18,7 +18,7 @@ enum {
     LAG_BINS = 1 << 15,
     DIM_LAG_BINS = 1 << 19, /* when the shortest lags hold few pairs */
     FEW_PAIRS = 3000,
-    PARTNERS = 3,     /* sampled from the clicks that follow each one */
+    PARTNERS = 4,     /* at most, sampled from the clicks that follow each one */
     BAND = 256,       /* frequencies that share a baseline */
     LOWEST_LINE = 24, /* in the transform's steps, of which a line is 4 wide */
     MAX_HARMONIC = 8,
@@ -94,6 +94,21 @@ static void split_channels(search *s, const cw_stretch *clicks)
     s->span_ps = (double)(clicks->time_ps[clicks->count - 1] - clicks->time_ps[0]);
 }
 
+/* The first click from `next` on that is a window after `now_ps`. It looks at several at once,
+ * since their number is random and a branch on each would be mispredicted. */
+static size_t first_beyond(const double *t, size_t next, size_t end, double now_ps,
+                           double window_ps)
+{
+    for (size_t within = 4; within == 4 && next + 4 <= end; next += within) {
+        within = 0;
+        for (size_t k = 0; k < 4; k++)
+            within += t[next + k] - now_ps < window_ps;
+    }
+    while (next < end && t[next] - now_ps < window_ps)
+        next++;
+    return next;
+}
+
 /* Fills the first half of 2 x bins values, and returns the number of pairs. */
 static size_t count_lags(search *s, double bin_ps, size_t bins)
 {
@@ -102,13 +117,13 @@ static size_t count_lags(search *s, double bin_ps, size_t bins)
     size_t pairs = 0;
     for (size_t lane = 0; lane < s->lanes; lane++) {
         for (size_t i = s->first[lane], end = i; i < s->first[lane + 1]; i++) {
-            while (end < s->first[lane + 1] && (end <= i || t[end] - t[i] < window_ps))
-                end++;
-            const size_t stride = (end - i - 1) / (PARTNERS + 1) + 1;
-            for (size_t j = i + 1 + (size_t)(scatter(~i) * (double)stride); j < end; j += stride) {
-                const double bin = fabs(t[j] - t[i]) * per_ps + 0.5;
-                s->spectrum[(size_t)CW_MIN(bin, (double)bins)]++;
-                pairs++;
+            end = first_beyond(t, CW_MAX(end, i + 1), s->first[lane + 1], t[i], window_ps);
+            const size_t stride = (end - i - 1) / PARTNERS + 1;
+            size_t j = i + 1 + (size_t)(int64_t)(scatter(~i) * (double)(int64_t)stride);
+            for (int k = 0; end > i + 1 && k < PARTNERS; k++, j += stride) {
+                const double bin = fabs(t[CW_MIN(j, end - 1)] - t[i]) * per_ps + 0.5;
+                s->spectrum[(int64_t)CW_MIN(bin, (double)bins)] += j < end;
+                pairs += j < end;
             }
         }
     }

@@ -1,5 +1,6 @@
 #include "analysis/multitau.h"
 
+#include "base/lanes.h"
 #include "base/util.h"
 
 #include <stdlib.h>
@@ -7,7 +8,7 @@
 enum {
     LAGS = CW_MULTITAU_FIRST,
     PAST = 2 * LAGS, /* bins kept from the chunk before */
-    CHUNK = 512,
+    CHUNK = 1024,
     LAST_SHIFT = 52,
 };
 
@@ -37,18 +38,22 @@ cw_multitau *cw_multitau_create(bool crossed, int shift)
 
 CW_WIDE static void multiply(const float *later, const float *earlier, double pairs[LAGS])
 {
-    float p0 = 0, p1 = 0, p2 = 0, p3 = 0;
-#pragma omp simd reduction(+ : p0, p1, p2, p3)
-    for (size_t i = PAST; i < PAST + CHUNK; i++) {
-        p0 += later[i] * earlier[i - LAGS];
-        p1 += later[i] * earlier[i - LAGS - 1];
-        p2 += later[i] * earlier[i - LAGS - 2];
-        p3 += later[i] * earlier[i - LAGS - 3];
+    float sum[LAGS][2 * CW_BATCH];
+    for (size_t k = 0; k < LAGS; k++)
+        for (size_t j = 0; j < CW_COUNT(sum[k]); j++)
+            sum[k][j] = 0;
+    for (size_t i = PAST; i < PAST + CHUNK; i += CW_COUNT(sum[0])) {
+#pragma GCC unroll 8
+        for (size_t v = 0; v < 2 * (size_t)LAGS; v++) {
+            const size_t k = v / 2, half = v % 2 * CW_BATCH;
+            CW_EACH_LANE (j)
+                sum[k][half + j] += later[i + half + j] * earlier[i + half + j - LAGS - k];
+        }
     }
-    pairs[0] += p0;
-    pairs[1] += p1;
-    pairs[2] += p2;
-    pairs[3] += p3;
+    for (size_t k = 0; k < LAGS; k++) {
+        const cw_loose_lanes *part = (const cw_loose_lanes *)sum[k];
+        pairs[k] += cw_lanes_sum((part[0] + part[1]) + (part[2] + part[3]));
+    }
 }
 
 CW_WIDE static void halve(const float *restrict fine, float *restrict coarse)
