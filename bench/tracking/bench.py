@@ -1,7 +1,7 @@
 """Mode track on a grid: its speed, error and coverage, beside mode window and a NumPy filter."""
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,10 @@ from common import BUILD, PROGRAM, REFERENCE, Row, library, output
 ATOM = REFERENCE / "atom.ini"
 THREE = ["infer.delta=0:3:16", "infer.rabi=1:3:11", "infer.efficiency=0.4:1:9",
          "library.records=200"]
+LARGER = ["infer.delta=0:3:21", "infer.rabi=1:3:11", "infer.efficiency=0.4:1:11",
+          "library.records=1000"]
+LARGEST = ["infer.delta=0:3:21", "infer.rabi=1:3:21", "infer.efficiency=0.4:1:21",
+           "library.records=200"]
 WINDOW = 200
 JUDGED_BATCH = 97  # a prime, so that posteriors fall anywhere in a step of the filter
 SETTLING = 2000  # clicks that are not judged
@@ -136,8 +140,13 @@ def rows_of(lib: Path, path: Path, stream: Stream) -> Iterator[Row]:
 def measure(scratch: Path) -> Iterator[Row]:
     for stream in ONE_UNKNOWN:
         yield from rows_of(library(scratch, "atom"), simulate(scratch, stream, 10**6), stream)
-    three = scratch / "three.cwlib"
-    if not three.exists():
-        output(PROGRAM, "build", ATOM, *sets(THREE), "-o", three)
-    for stream in THREE_UNKNOWNS:
-        yield from rows_of(three, simulate(scratch, stream, 4 * 10**5), stream)
+    for name, entries, streams in [("three", THREE, THREE_UNKNOWNS),
+                                   ("three-larger", LARGER, THREE_UNKNOWNS[1:2]),
+                                   ("three-largest", LARGEST, THREE_UNKNOWNS[1:2])]:
+        lib = scratch / f"{name}.cwlib"
+        if not lib.exists():
+            output(PROGRAM, "build", ATOM, *sets(entries), "-o", lib)
+        points = " x ".join(entry.rpartition(":")[2] for entry in entries[:3])
+        for stream in streams:
+            for row in rows_of(lib, simulate(scratch, stream, 4 * 10**5), stream):
+                yield replace(row, work=f"{row.work}, on {points} points")

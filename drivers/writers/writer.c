@@ -2,6 +2,7 @@
 
 #include "base/file.h"
 #include "base/util.h"
+#include "drivers/writers/drain.h"
 #include "drivers/writers/encoder.h"
 
 #include <errno.h>
@@ -14,9 +15,7 @@
 #include <unistd.h>
 
 enum {
-    FLUSH_AT = 1 << 18,
-    RELEASE_STEP = 1 << 22,
-    RELEASE_STEPS = 16, /* by when the disk should have taken a step */
+    FLUSH_AT = 1 << 18
 };
 
 struct cw_writer {
@@ -26,6 +25,7 @@ struct cw_writer {
     cw_draft draft; /* closed once the file is in its place */
     int descriptor;
     int claim; /* holds the lock on the file that the draft is to replace, or is -1 */
+    cw_drain drain;
     unsigned flags;
     bool regular;
     bool settled;  /* the header is the final one */
@@ -193,18 +193,6 @@ static bool salvage(cw_writer *w, size_t written)
            update_header(w);
 }
 
-/* A long recording would fill the page cache, and finding fresh pages for it takes longer than all
- * the rest. The advice sends the newest step to the disk, and frees those that have arrived. The
- * first step stays, since its header is written again and again. */
-static void release_cache(const cw_writer *w, size_t added)
-{
-    const off_t steps = (off_t)(w->body_size / RELEASE_STEP);
-    const off_t first = CW_MAX(steps - RELEASE_STEPS, 1);
-    if (w->flags & CW_WRITE_IN_PLACE && steps > first && w->body_size % RELEASE_STEP < added)
-        posix_fadvise(w->descriptor, first * RELEASE_STEP, (steps - first) * RELEASE_STEP,
-                      POSIX_FADV_DONTNEED);
-}
-
 cw_status cw_writer_flush(cw_writer *w, cw_error *err)
 {
     if (w->used == 0)
@@ -220,7 +208,8 @@ cw_status cw_writer_flush(cw_writer *w, cw_error *err)
     w->body_size += size;
     w->clicks += w->buffered_clicks;
     w->buffered_clicks = 0;
-    release_cache(w, size);
+    if (w->flags & CW_WRITE_IN_PLACE && w->regular)
+        cw_drain_follow(&w->drain, w->descriptor, w->body_size);
     return update_header(w) ? CW_OK : CW_FILE_FAIL(err, w->name, "write");
 }
 
@@ -301,6 +290,7 @@ void cw_writer_close(cw_writer *w)
 {
     if (!w)
         return;
+    cw_drain_stop(&w->drain);
     if (w->descriptor >= 0)
         close(w->descriptor);
     if (w->claim >= 0)

@@ -1,9 +1,11 @@
 #include "tests/support/check.h"
 
+#include "base/thread.h"
 #include "drivers/writers/recorder.h"
 
 #include <fcntl.h>
 #include <pthread.h>
+#include <semaphore.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -85,12 +87,50 @@ TEST(a_recorder_that_may_wait_loses_nothing)
     assert_int_equal(record(MANY_BLOCKS, true).lost, 0);
 }
 
+static sem_t advice_begun, disk_ready;
+
+/* Takes the place of the C library's, which waits when the disk's queue is full. */
+int posix_fadvise(int descriptor, off_t offset, off_t length, int advice) /* NOLINT */
+{
+    (void)descriptor;
+    if (offset > 0 && length > 0 && advice == POSIX_FADV_DONTNEED) {
+        sem_post(&advice_begun);
+        sem_wait(&disk_ready);
+        sem_post(&disk_ready);
+    }
+    return 0;
+}
+
+/* It would hang if the writer waited. The clicks make 24 MB, far more than the ring holds of them.
+ */
+TEST(the_cache_takes_what_a_slow_disk_cannot)
+{
+    char path[] = "/tmp/clickwise-XXXXXX.ptu";
+    close(mkstemps(path, 4));
+    sem_init(&advice_begun, 0, 0);
+    sem_init(&disk_ready, 0, 0);
+    cw_recorder *recorder;
+    assert_ok(cw_recorder_open(path, true, true, NULL, &recorder, NULL));
+    static cw_block block = {.count = CW_BLOCK_CLICKS};
+    for (int64_t n = 0; n < 1500; n++) {
+        for (int64_t i = 0; i < CW_BLOCK_CLICKS; i++)
+            block.time_ps[i] = n * CW_BLOCK_CLICKS + i;
+        cw_recorder_push(recorder, &block);
+    }
+    const struct timespec deadline = cw_deadline(60000);
+    assert_ok(sem_timedwait(&advice_begun, &deadline));
+    sem_post(&disk_ready);
+    assert_ok(cw_recorder_close(recorder, NULL));
+    assert_ok(unlink(path));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_stalled_disk_delays_nobody_and_its_losses_are_marked_in_place),
         cmocka_unit_test(a_short_stall_loses_nothing),
         cmocka_unit_test(a_recorder_that_may_wait_loses_nothing),
+        cmocka_unit_test(the_cache_takes_what_a_slow_disk_cannot),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
