@@ -153,14 +153,14 @@ TEST(the_banks_loops_are_those_of_plain_c)
 
 /* The two share only the stencils. Floats near 30 are good to 2e-6, and the weights add to a few.
  */
-static void check_sampler(const cw_interpolant *interpolant, size_t values, cw_random *random)
+static void check_float_grid(const cw_interpolant *interpolant, size_t values, cw_random *random)
 {
     static double log_l[MOST_POINTS];
     static float rounded[MOST_POINTS];
     const cw_grid *grid = interpolant->grid;
-    cw_sampler sampler;
+    cw_float_grid rough;
     cw_fine_grid fine;
-    assert_ok(cw_sampler_init(&sampler, interpolant, values, NULL));
+    assert_ok(cw_float_grid_init(&rough, interpolant, values, NULL));
     assert_ok(
         cw_fine_grid_init(&fine, interpolant, (size_t[]){values, values, values, values}, NULL));
     for (size_t p = 0; p < grid->points; p++)
@@ -171,21 +171,21 @@ static void check_sampler(const cw_interpolant *interpolant, size_t values, cw_r
             const double width = box ? end * cw_random_uniform(random) : end;
             const double from = (end - width) * cw_random_uniform(random);
             for (size_t i = 0; i < values; i++)
-                sampler.grid.axis[a].values[i] = fine.grid.axis[a].values[i] =
+                rough.grid.axis[a].values[i] = fine.grid.axis[a].values[i] =
                     from + width * (double)i / (double)(values - 1);
         }
-        cw_sampler_update(&sampler);
+        cw_float_grid_update(&rough);
         cw_fine_grid_update(&fine);
-        const float *found = cw_sampler_sample(&sampler, rounded, 200);
+        const float *found = cw_float_grid_sample(&rough, rounded, 200);
         const double *expected = cw_fine_grid_sample(&fine, (cw_likelihood){log_l, .waits = 200});
         for (size_t p = 0; p < fine.grid.points; p++)
             assert_near(found[p], expected[p], 1e-4);
     }
-    cw_sampler_free(&sampler);
+    cw_float_grid_free(&rough);
     cw_fine_grid_free(&fine);
 }
 
-TEST(the_sampler_is_the_fine_grid_in_single_precision)
+TEST(the_float_grid_is_the_fine_grid_in_single_precision)
 {
     /* The values on each axis, then the library's points. */
     static const size_t shapes[][1 + CW_MAX_AXES] = {
@@ -206,7 +206,7 @@ TEST(the_sampler_is_the_fine_grid_in_single_precision)
         }
         cw_interpolant interpolant;
         assert_ok(cw_interpolant_init(&interpolant, &grid, fits, 0, NULL));
-        check_sampler(&interpolant, shapes[i][0], &random);
+        check_float_grid(&interpolant, shapes[i][0], &random);
         cw_interpolant_free(&interpolant);
         cw_grid_free(&grid);
     }
@@ -371,7 +371,7 @@ int main(void)
                             "efficiency = 0.4 : 1 : 7\n");
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_banks_loops_are_those_of_plain_c),
-        cmocka_unit_test(the_sampler_is_the_fine_grid_in_single_precision),
+        cmocka_unit_test(the_float_grid_is_the_fine_grid_in_single_precision),
         cmocka_unit_test(neither_batches_nor_reads_change_a_moving_grid),
         cmocka_unit_test(jumps_out_of_the_grid_are_found_and_covered),
         cmocka_unit_test(an_unknown_that_stays_put_is_not_taken_to_drift_with_another),

@@ -51,10 +51,10 @@ cw_status cw_filter_init(cw_filter *filter, const cw_library *library,
     *filter = (cw_filter){library, calibration, .options = options};
     CW_TRY(cw_mesh_init(&filter->mesh, interpolant, &options->prior, err));
     for (size_t i = 0; i < CW_COUNT(filter->banks); i++)
-        CW_TRY(cw_bank_init(&filter->banks[i], &filter->mesh.sampler.grid, err));
+        CW_TRY(cw_bank_init(&filter->banks[i], &filter->mesh.fine.grid, err));
     filter->jump_odds[0] = cw_calloc_wide(library->grid.points * sizeof(float));
     filter->jump_odds[1] = cw_calloc_wide(library->grid.points * sizeof(float));
-    filter->scratch = cw_calloc_touched(2 * filter->mesh.sampler.grid.points, sizeof(double));
+    filter->scratch = cw_calloc_touched(2 * filter->mesh.fine.grid.points, sizeof(double));
     if (!filter->jump_odds[0] || !filter->jump_odds[1] || !filter->scratch)
         return CW_NO_MEMORY(err);
     return CW_OK;
@@ -317,13 +317,13 @@ CW_WIDE static double update_odds(const float *before, float fresh, const float 
 }
 
 /* Equation 10. A box cannot hold a jump out of it, so the library's grid keeps watch for one. */
-static void observe(cw_filter *filter, cw_filter_state *s, cw_stretch waits, double jumps)
+static void observe(cw_filter *filter, cw_filter_state *s, cw_step_likelihood waits, double jumps)
 {
     cw_mesh *mesh = &filter->mesh;
     const size_t points = filter->library->grid.points;
     const double power = resolved_share(filter, s, waits.waits) / sandwich(filter, s);
     const double log_evidence = cw_bank_weigh(
-        s->bank, cw_sampler_sample(&mesh->sampler, waits.log_l, (double)waits.waits), power);
+        s->bank, cw_float_grid_sample(&mesh->fine, waits.log_l, (double)waits.waits), power);
     const float *before = s->jump_odds;
     s->jump_odds = NULL;
     if (!cw_box_equal(&s->box, &mesh->whole)) {
@@ -335,7 +335,7 @@ static void observe(cw_filter *filter, cw_filter_state *s, cw_stretch waits, dou
             s->jump_odds = odds;
         } else {
             remesh(filter, s, mesh->whole);
-            cw_bank_admit(s->bank, cw_sampler_sample(&mesh->sampler, odds, 0),
+            cw_bank_admit(s->bank, cw_float_grid_sample(&mesh->fine, odds, 0),
                           resolved_share(filter, s, waits.waits), mesh->prior_mass);
         }
     }
@@ -361,10 +361,10 @@ void cw_filter_start(cw_filter *filter, cw_likelihood waits)
     };
     cw_mesh_restart(&filter->mesh);
     cw_bank_mix(s->bank, s->bank, 1, filter->mesh.prior_mass, 0);
-    observe(filter, s, (cw_stretch){log_l, waits.waits}, 0);
+    observe(filter, s, (cw_step_likelihood){log_l, waits.waits}, 0);
 }
 
-void cw_filter_step(cw_filter *filter, cw_filter_state *s, cw_stretch waits, double seen_ps,
+void cw_filter_step(cw_filter *filter, cw_filter_state *s, cw_step_likelihood waits, double seen_ps,
                     double unseen_ps)
 {
     const cw_span seen = {seen_ps * 1e-12, (double)waits.waits, (double)waits.waits};

@@ -12,10 +12,10 @@ typedef struct cw_span {
     double seen; /* the waits that did come */
 } cw_span;
 
-typedef struct cw_stretch {
+typedef struct cw_step_likelihood {
     const float *log_l; /* [the library's point] */
     uint64_t waits;
-} cw_stretch;
+} cw_step_likelihood;
 
 /* How the belief's middle has lately moved along one axis, in places. */
 typedef struct cw_wander {
@@ -63,8 +63,8 @@ void cw_filter_free(cw_filter *filter);
 void cw_filter_start(cw_filter *filter, cw_likelihood waits);
 
 /* Takes in waits that lasted `seen_ps`, and had gaps of `unseen_ps` among them. */
-void cw_filter_step(cw_filter *filter, cw_filter_state *state, cw_stretch waits, double seen_ps,
-                    double unseen_ps);
+void cw_filter_step(cw_filter *filter, cw_filter_state *state, cw_step_likelihood waits,
+                    double seen_ps, double unseen_ps);
 
 /* Notes time without clicks since the last step. */
 void cw_filter_idle(const cw_filter *filter, cw_filter_state *state, double duration_ps);

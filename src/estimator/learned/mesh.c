@@ -25,14 +25,14 @@ cw_status cw_mesh_init(cw_mesh *mesh, const cw_interpolant *interpolant, const c
     const size_t points = grid->axes == 1   ? steps * CW_MAX(SINGLE_STEPS / steps, 1) + 1
                           : grid->axes == 2 ? CW_MESH_PAIR_POINTS
                                             : CW_MESH_POINTS;
-    CW_TRY(cw_sampler_init(&mesh->sampler, interpolant, points, err));
-    mesh->prior_mass = cw_calloc_wide(mesh->sampler.grid.points * sizeof(float));
+    CW_TRY(cw_float_grid_init(&mesh->fine, interpolant, points, err));
+    mesh->prior_mass = cw_calloc_wide(mesh->fine.grid.points * sizeof(float));
     return mesh->prior_mass ? CW_OK : CW_NO_MEMORY(err);
 }
 
 void cw_mesh_free(cw_mesh *mesh)
 {
-    cw_sampler_free(&mesh->sampler);
+    cw_float_grid_free(&mesh->fine);
     free(mesh->prior_mass);
 }
 
@@ -53,7 +53,7 @@ static double place_of(const cw_axis *axis, double value)
 /* Writes the prior of each point of one axis, as a share of the whole axis's. */
 static void weigh_axis(cw_mesh *mesh, size_t a, double *mass)
 {
-    const cw_axis *axis = &mesh->sampler.grid.axis[a];
+    const cw_axis *axis = &mesh->fine.grid.axis[a];
     for (size_t i = 0; i < axis->points; i++)
         mass[i] = cw_prior_log_density(&mesh->prior->axis[a], axis->values[i]) +
                   log(cw_axis_width(axis, i));
@@ -69,15 +69,15 @@ static void weigh_axis(cw_mesh *mesh, size_t a, double *mass)
 
 static void lay(cw_mesh *mesh, const cw_box *box)
 {
-    cw_grid *grid = &mesh->sampler.grid;
+    cw_grid *grid = &mesh->fine.grid;
     mesh->box = *box;
     for (size_t a = 0; a < grid->axes; a++) {
         const double width = box->to[a] - box->from[a], steps = (double)(grid->axis[a].points - 1);
         for (size_t i = 0; i < grid->axis[a].points; i++)
-            grid->axis[a].values[i] = value_at(&mesh->sampler.interpolant->grid->axis[a],
+            grid->axis[a].values[i] = value_at(&mesh->fine.interpolant->grid->axis[a],
                                                box->to[a] - width * (1 - (double)i / steps));
     }
-    cw_sampler_update(&mesh->sampler);
+    cw_float_grid_update(&mesh->fine);
 
     mesh->prior_mass[0] = 1;
     for (size_t a = grid->axes; a-- > 0;) {
@@ -103,7 +103,7 @@ void cw_mesh_lay(cw_mesh *mesh, const cw_box *box)
 
 cw_box cw_mesh_choose(const cw_mesh *mesh, const cw_box *box, const cw_box *extent)
 {
-    const size_t axes = mesh->sampler.grid.axes;
+    const size_t axes = mesh->fine.grid.axes;
     cw_box chosen = *box;
     for (size_t a = 0; cw_mesh_moves(mesh) && a < axes; a++) {
         const double low = extent->from[a], high = extent->to[a], end = mesh->whole.to[a];
@@ -120,7 +120,7 @@ cw_box cw_mesh_choose(const cw_mesh *mesh, const cw_box *box, const cw_box *exte
 
 cw_box cw_mesh_move(const cw_mesh *mesh, cw_box box, size_t axis, double from_by, double to_by)
 {
-    const cw_axis *along = &mesh->sampler.interpolant->grid->axis[axis];
+    const cw_axis *along = &mesh->fine.interpolant->grid->axis[axis];
     box.from[axis] = place_of(along, value_at(along, box.from[axis]) + from_by);
     box.to[axis] = place_of(along, value_at(along, box.to[axis]) + to_by);
     return box;

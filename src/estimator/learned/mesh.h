@@ -3,7 +3,7 @@
 #pragma once
 
 #include "bayes/prior.h"
-#include "estimator/learned/sampler.h"
+#include "estimator/learned/float_grid.h"
 
 /* On each of two axes, and of more. The cost of a step is in proportion to their product, and the
  * bank's vectors need multiples of 12. */
@@ -18,7 +18,7 @@ typedef struct cw_box {
 
 typedef struct cw_mesh {
     const cw_prior *prior;
-    cw_sampler sampler;
+    cw_float_grid fine;
     cw_box whole, box;
     float *prior_mass;             /* [point], as a share of the whole range's */
     double log_whole[CW_MAX_AXES]; /* the sum of each axis's prior over that */
@@ -36,7 +36,7 @@ void cw_mesh_lay(cw_mesh *mesh, const cw_box *box);
 /* A single axis has enough points to cover its whole range always. */
 static inline bool cw_mesh_moves(const cw_mesh *mesh)
 {
-    return mesh->sampler.grid.axes > 1;
+    return mesh->fine.grid.axes > 1;
 }
 
 /* The box for a belief that lies in `extent`. That is `box` for as long as it serves, since every
@@ -49,7 +49,7 @@ cw_box cw_mesh_move(const cw_mesh *mesh, cw_box box, size_t axis, double from_by
 /* The places between the points of a box. */
 static inline double cw_mesh_cell(const cw_mesh *mesh, const cw_box *box, size_t axis)
 {
-    return (box->to[axis] - box->from[axis]) / (double)(mesh->sampler.grid.axis[axis].points - 1);
+    return (box->to[axis] - box->from[axis]) / (double)(mesh->fine.grid.axis[axis].points - 1);
 }
 
 bool cw_box_equal(const cw_box *a, const cw_box *b);

@@ -49,7 +49,7 @@ static cw_status set_up(cw_tracker *tracker, const cw_library *library,
     tracker->piece = tracker->earlier + size;
     for (size_t i = 0; i < MAX_PIECES; i++)
         tracker->newest[i] = tracker->piece + (1 + i) * size;
-    return cw_summary_create(&tracker->filter.mesh.sampler.grid, &tracker->summary, err);
+    return cw_summary_create(&tracker->filter.mesh.fine.grid, &tracker->summary, err);
 }
 
 cw_status cw_tracker_create(const cw_library *library, const cw_calibration *calibration,
@@ -122,8 +122,8 @@ static void take_piece(cw_tracker *tracker, cw_filter_state *state, const float 
                        size_t waits)
 {
     const double share = (double)waits / (double)tracker->pending;
-    cw_filter_step(&tracker->filter, state, (cw_stretch){log_l, waits}, share * tracker->pending_ps,
-                   share * tracker->unseen_ps);
+    cw_filter_step(&tracker->filter, state, (cw_step_likelihood){log_l, waits},
+                   share * tracker->pending_ps, share * tracker->unseen_ps);
 }
 
 /* As one step, unless the newest waits suggest a jump, which the older would hide. Then in pieces
@@ -233,7 +233,7 @@ cw_theta cw_tracker_posterior(cw_tracker *tracker, cw_posterior *out)
     cw_filter_state copy = filter->kept;
     take_pending(tracker, &copy);
     cw_filter_idle(filter, &copy, tracker->silence_ps);
-    cw_summary_fill(tracker->summary, &filter->mesh.sampler.grid, cw_filter_present(filter, &copy),
+    cw_summary_fill(tracker->summary, &filter->mesh.fine.grid, cw_filter_present(filter, &copy),
                     out);
     out->used = tracker->used;
     return copy.theta;

@@ -1,4 +1,4 @@
-#include "estimator/learned/sampler.h"
+#include "estimator/learned/float_grid.h"
 
 #include "base/fast_math.h"
 #include "base/touched.h"
@@ -15,21 +15,21 @@ static float *room_for(size_t values)
     return cw_calloc_wide((values + WIDTH) * sizeof(float));
 }
 
-static bool init_bands(cw_bands *bands, size_t values, size_t points)
+static bool init_bands(cw_weight_bands *bands, size_t values, size_t points)
 {
     const size_t count = (values + WIDTH - 1) / WIDTH;
-    *bands = (cw_bands){values, .band = cw_calloc_touched(count, sizeof(cw_band)),
-                        .weights = room_for((points + count * CW_STENCIL_POINTS) * WIDTH)};
+    *bands = (cw_weight_bands){values, .band = cw_calloc_touched(count, sizeof(cw_weight_band)),
+                               .weights = room_for((points + count * CW_STENCIL_POINTS) * WIDTH)};
     return bands->band && bands->weights;
 }
 
-static void free_bands(cw_bands *bands)
+static void free_bands(cw_weight_bands *bands)
 {
     free(bands->band);
     free(bands->weights);
 }
 
-static void fill_bands(cw_bands *bands, const cw_stencil *stencil)
+static void fill_bands(cw_weight_bands *bands, const cw_stencil *stencil)
 {
     float *weight = bands->weights;
     size_t lowest = SIZE_MAX, highest = 0;
@@ -44,7 +44,7 @@ static void fill_bands(cw_bands *bands, const cw_stencil *stencil)
         for (size_t i = 0; i < lanes; i++)
             for (size_t k = 0; k < stencil[i].count; k++)
                 weight[(stencil[i].first + k - first) * WIDTH + i] = (float)stencil[i].weight[k];
-        bands->band[start / WIDTH] = (cw_band){first, end - first, weight};
+        bands->band[start / WIDTH] = (cw_weight_band){first, end - first, weight};
         weight += (end - first) * WIDTH;
         lowest = CW_MIN(lowest, first);
         highest = CW_MAX(highest, end);
@@ -53,54 +53,52 @@ static void fill_bands(cw_bands *bands, const cw_stencil *stencil)
     bands->count = highest - lowest;
 }
 
-cw_status cw_sampler_init(cw_sampler *sampler, const cw_interpolant *interpolant, size_t values,
-                          cw_error *err)
+cw_status cw_float_grid_init(cw_float_grid *fine, const cw_interpolant *interpolant, size_t values,
+                             cw_error *err)
 {
     const cw_grid *coarse = interpolant->grid;
-    *sampler = (cw_sampler){interpolant, .grid = {.axes = coarse->axes, .points = 1}};
+    *fine = (cw_float_grid){interpolant, .grid = {.axes = coarse->axes, .points = 1}};
     size_t widest = 0, longest = 0;
-    bool allocated = init_bands(&sampler->identity, values, values);
+    bool allocated = init_bands(&fine->identity, values, values);
     for (size_t a = coarse->axes; a-- > 0;) {
         const size_t points = coarse->axis[a].points;
-        cw_axis *axis = &sampler->grid.axis[a];
+        cw_axis *axis = &fine->grid.axis[a];
         *axis = coarse->axis[a];
         axis->points = values;
-        axis->stride = sampler->grid.points;
+        axis->stride = fine->grid.points;
         axis->values = cw_calloc_touched(values, sizeof(double));
-        sampler->slabs[a] = room_for(CW_MAX(points, values) * axis->stride);
-        sampler->grid.points *= values;
+        fine->slabs[a] = room_for(CW_MAX(points, values) * axis->stride);
+        fine->grid.points *= values;
         widest = CW_MAX(widest, coarse->points / points * values);
         longest = CW_MAX(longest, points);
-        allocated &=
-            init_bands(&sampler->bands[a], values, points) && axis->values && sampler->slabs[a];
+        allocated &= init_bands(&fine->bands[a], values, points) && axis->values && fine->slabs[a];
     }
-    allocated &= init_bands(&sampler->norm_bands, values, CW_LOG_NORM_SAMPLES * longest);
-    sampler->stencils = cw_calloc_touched(coarse->axes * values, sizeof(cw_stencil));
-    sampler->log_norm = room_for(sampler->grid.points);
-    sampler->sampled = room_for(sampler->grid.points);
-    sampler->scratch = room_for(widest);
-    if (!allocated || !sampler->stencils || !sampler->log_norm || !sampler->sampled ||
-        !sampler->scratch)
+    allocated &= init_bands(&fine->norm_bands, values, CW_LOG_NORM_SAMPLES * longest);
+    fine->stencils = cw_calloc_touched(CW_MAX_AXES * values, sizeof(cw_stencil));
+    fine->log_norm = room_for(fine->grid.points);
+    fine->sampled = room_for(fine->grid.points);
+    fine->scratch = room_for(widest);
+    if (!allocated || !fine->stencils || !fine->log_norm || !fine->sampled || !fine->scratch)
         return CW_NO_MEMORY(err);
     for (size_t i = 0; i < values; i++)
-        sampler->stencils[i] = (cw_stencil){(uint32_t)i, 1, .weight = {1}};
-    fill_bands(&sampler->identity, sampler->stencils);
+        fine->stencils[i] = (cw_stencil){(uint32_t)i, 1, .weight = {1}};
+    fill_bands(&fine->identity, fine->stencils);
     return CW_OK;
 }
 
-void cw_sampler_free(cw_sampler *sampler)
+void cw_float_grid_free(cw_float_grid *fine)
 {
     for (size_t a = 0; a < CW_MAX_AXES; a++) {
-        free_bands(&sampler->bands[a]);
-        free(sampler->slabs[a]);
+        free_bands(&fine->bands[a]);
+        free(fine->slabs[a]);
     }
-    free_bands(&sampler->identity);
-    free_bands(&sampler->norm_bands);
-    free(sampler->stencils);
-    free(sampler->log_norm);
-    free(sampler->sampled);
-    free(sampler->scratch);
-    cw_grid_free(&sampler->grid);
+    free_bands(&fine->identity);
+    free_bands(&fine->norm_bands);
+    free(fine->stencils);
+    free(fine->log_norm);
+    free(fine->sampled);
+    free(fine->scratch);
+    cw_grid_free(&fine->grid);
 }
 
 /* Its element (i, k) is at[i * down + k * across]. */
@@ -151,18 +149,19 @@ CW_INLINE void multiply(size_t rows, matrix left, matrix right, size_t depth, fl
 }
 
 /* Along the last axis, whose lines are the rows of `in`. */
-CW_WIDE static void sample_lines(const cw_bands *bands, size_t lines, matrix in, float *out)
+CW_WIDE static void sample_lines(const cw_weight_bands *bands, size_t lines, matrix in, float *out)
 {
-    const cw_band *band = bands->band;
+    const cw_weight_band *band = bands->band;
     for (size_t i = 0; i < bands->values; i += WIDTH, band++)
         multiply(lines, (matrix){in.at + band->first * in.across, in.down, in.across},
                  (matrix){band->weight, WIDTH, 1}, band->depth, out + i, bands->values);
 }
 
 /* Along an earlier axis, whose slabs have `size` values. */
-CW_WIDE static void sample_slabs(const cw_bands *bands, const float *slabs, size_t size, float *out)
+CW_WIDE static void sample_slabs(const cw_weight_bands *bands, const float *slabs, size_t size,
+                                 float *out)
 {
-    const cw_band *band = bands->band;
+    const cw_weight_band *band = bands->band;
     for (size_t i = 0; i < bands->values; i += WIDTH, band++) {
         const float *in = slabs + (band->first - bands->first) * size;
         for (size_t j = 0; j < size; j += WIDTH)
@@ -171,19 +170,29 @@ CW_WIDE static void sample_slabs(const cw_bands *bands, const float *slabs, size
     }
 }
 
-/* An array, and what takes each of its axes to the sampler's. */
+/* An array, and what takes each of its axes to the fine one's. */
 typedef struct layout {
     size_t stride[CW_MAX_AXES];
-    const cw_bands *bands[CW_MAX_AXES];
+    const cw_weight_bands *bands[CW_MAX_AXES];
 } layout;
+
+static layout library_layout(const cw_float_grid *fine)
+{
+    layout l;
+    for (size_t a = 0; a < CW_MAX_AXES; a++) {
+        l.stride[a] = fine->interpolant->grid->axis[a].stride;
+        l.bands[a] = &fine->bands[a];
+    }
+    return l;
+}
 
 /* Along the last so many axes. Only the points that the bands use are read. */
 /* NOLINTNEXTLINE(misc-no-recursion): once for each axis */
-static void resample(const cw_sampler *sampler, const layout *l, size_t axes, const float *in,
+static void resample(const cw_float_grid *fine, const layout *l, size_t axes, const float *in,
                      float *out)
 {
-    const size_t a = sampler->grid.axes - axes, size = sampler->grid.axis[a].stride;
-    const cw_bands *bands = l->bands[a];
+    const size_t a = fine->grid.axes - axes, size = fine->grid.axis[a].stride;
+    const cw_weight_bands *bands = l->bands[a];
     if (axes == 1) {
         sample_lines(bands, 1, (matrix){in, 0, 1}, out);
         return;
@@ -191,20 +200,20 @@ static void resample(const cw_sampler *sampler, const layout *l, size_t axes, co
     in += bands->first * l->stride[a];
     if (axes == 2)
         sample_lines(l->bands[a + 1], bands->count, (matrix){in, l->stride[a], l->stride[a + 1]},
-                     sampler->slabs[a]);
+                     fine->slabs[a]);
     for (size_t i = 0; axes > 2 && i < bands->count; i++)
-        resample(sampler, l, axes - 1, in + i * l->stride[a], sampler->slabs[a] + i * size);
-    sample_slabs(bands, sampler->slabs[a], size, out);
+        resample(fine, l, axes - 1, in + i * l->stride[a], fine->slabs[a] + i * size);
+    sample_slabs(bands, fine->slabs[a], size, out);
 }
 
 /* On a line whose intervals lie `step` apart. */
-CW_WIDE static void sample_log_norm(const cw_bands *bands, const cw_interval_fit *fits, size_t step,
-                                    float *out)
+CW_WIDE static void sample_log_norm(const cw_weight_bands *bands, const cw_interval_fit *fits,
+                                    size_t step, float *out)
 {
     enum {
         SAMPLES = CW_LOG_NORM_SAMPLES
     };
-    const cw_band *band = bands->band;
+    const cw_weight_band *band = bands->band;
     for (size_t i = 0; i < bands->values; i += WIDTH, band++) {
         CW_EACH_LANE (j)
             out[i + j] = 0;
@@ -217,11 +226,11 @@ CW_WIDE static void sample_log_norm(const cw_bands *bands, const cw_interval_fit
     }
 }
 
-static void fill_norm_bands(cw_sampler *sampler, size_t axis)
+static void fill_norm_bands(cw_float_grid *fine, size_t axis)
 {
-    const cw_axis *fine = &sampler->grid.axis[axis];
-    for (size_t i = 0; i < fine->points; i++) {
-        cw_stencil *stencil = &sampler->stencils[axis * fine->points + i];
+    const size_t values = fine->identity.values;
+    for (size_t i = 0; i < values; i++) {
+        cw_stencil *stencil = &fine->stencils[axis * values + i];
         stencil->first = CW_LOG_NORM_SAMPLES * stencil->interval;
         stencil->count = CW_LOG_NORM_SAMPLES;
         for (size_t s = 0; s < CW_LOG_NORM_SAMPLES; s++) {
@@ -230,23 +239,23 @@ static void fill_norm_bands(cw_sampler *sampler, size_t axis)
             stencil->weight[s] = cw_log_norm_between(unit, stencil->along);
         }
     }
-    fill_bands(&sampler->norm_bands, sampler->stencils + axis * fine->points);
+    fill_bands(&fine->norm_bands, fine->stencils + axis * values);
 }
 
 /* The log normaliser along one axis, on those lines of the library's grid that the others use, and
  * from there on the whole grid. */
-static void log_norm_along(cw_sampler *sampler, size_t axis, float *out)
+static void log_norm_along(cw_float_grid *fine, size_t axis, float *out)
 {
-    const cw_grid *coarse = sampler->interpolant->grid;
-    layout l = {0};
-    size_t lines = 1, stride = sampler->identity.values;
+    const cw_grid *coarse = fine->interpolant->grid;
+    layout l = library_layout(fine);
+    l.bands[axis] = &fine->identity;
+    size_t lines = 1, stride = fine->identity.values;
     for (size_t a = coarse->axes; a-- > 0;) {
-        l.bands[a] = a == axis ? &sampler->identity : &sampler->bands[a];
         l.stride[a] = a == axis ? 1 : stride;
         stride *= a == axis ? 1 : coarse->axis[a].points;
         lines *= a == axis ? 1 : l.bands[a]->count;
     }
-    fill_norm_bands(sampler, axis);
+    fill_norm_bands(fine, axis);
     for (uint32_t line = 0; line < lines; line++) {
         size_t point = 0, place = 0;
         for (uint32_t a = (uint32_t)coarse->axes, rest = line; a-- > 0;) {
@@ -258,41 +267,36 @@ static void log_norm_along(cw_sampler *sampler, size_t axis, float *out)
             point += index * coarse->axis[a].stride;
             place += index * l.stride[a];
         }
-        sample_log_norm(&sampler->norm_bands,
-                        sampler->interpolant->intervals + point * coarse->axes + axis,
-                        coarse->axis[axis].stride * coarse->axes, sampler->scratch + place);
+        sample_log_norm(&fine->norm_bands,
+                        fine->interpolant->intervals + point * coarse->axes + axis,
+                        coarse->axis[axis].stride * coarse->axes, fine->scratch + place);
     }
-    resample(sampler, &l, coarse->axes, sampler->scratch, out);
+    resample(fine, &l, coarse->axes, fine->scratch, out);
 }
 
-void cw_sampler_update(cw_sampler *sampler)
+void cw_float_grid_update(cw_float_grid *fine)
 {
-    cw_grid *grid = &sampler->grid;
-    cw_grid_lay_within(grid, sampler->interpolant->grid);
+    cw_grid *grid = &fine->grid;
+    cw_grid_lay_within(grid, fine->interpolant->grid);
     for (size_t a = 0; a < grid->axes; a++) {
-        cw_stencil *stencils = sampler->stencils + a * grid->axis[a].points;
+        cw_stencil *stencils = fine->stencils + a * grid->axis[a].points;
         for (size_t i = 0; i < grid->axis[a].points; i++)
-            stencils[i] = cw_interpolant_stencil(sampler->interpolant, a, grid->axis[a].values[i]);
-        fill_bands(&sampler->bands[a], stencils);
+            stencils[i] = cw_interpolant_stencil(fine->interpolant, a, grid->axis[a].values[i]);
+        fill_bands(&fine->bands[a], stencils);
     }
     /* To first order the axes' log normalisers add. */
-    memset(sampler->log_norm, 0, grid->points * sizeof *sampler->log_norm);
+    memset(fine->log_norm, 0, grid->points * sizeof *fine->log_norm);
     for (size_t a = 0; a < grid->axes; a++) {
-        log_norm_along(sampler, a, sampler->sampled);
-        cw_scale_and_add_floats(sampler->sampled, 1, sampler->log_norm, grid->points,
-                                sampler->log_norm);
+        log_norm_along(fine, a, fine->sampled);
+        cw_scale_and_add_floats(fine->sampled, 1, fine->log_norm, grid->points, fine->log_norm);
     }
 }
 
-const float *cw_sampler_sample(cw_sampler *sampler, const float *log_l, double waits)
+const float *cw_float_grid_sample(cw_float_grid *fine, const float *log_l, double waits)
 {
-    layout l;
-    for (size_t a = 0; a < CW_MAX_AXES; a++) {
-        l.stride[a] = sampler->interpolant->grid->axis[a].stride;
-        l.bands[a] = &sampler->bands[a];
-    }
-    resample(sampler, &l, sampler->grid.axes, log_l, sampler->sampled);
-    cw_scale_and_add_floats(sampler->log_norm, (float)-waits, sampler->sampled,
-                            sampler->grid.points, sampler->sampled);
-    return sampler->sampled;
+    const layout l = library_layout(fine);
+    resample(fine, &l, fine->grid.axes, log_l, fine->sampled);
+    cw_scale_and_add_floats(fine->log_norm, (float)-waits, fine->sampled, fine->grid.points,
+                            fine->sampled);
+    return fine->sampled;
 }
