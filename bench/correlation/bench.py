@@ -1,8 +1,8 @@
 """g2 across two channels in `stats`, beside vectorised NumPy correlators that fill the same bins.
 
 `stats` is timed from outside, so its start-up, its reading and all its other figures count; what
-it does only once weighs less on the longer of two records. The baselines have their clicks in
-memory. All are timed as CPU time.
+it does only once weighs less on the longer of two records. Its correlator is also timed alone,
+with its clicks in memory, as the baselines have theirs. All are timed as CPU time.
 """
 import csv
 import resource
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import streams
-from common import PROGRAM, Row, output
+from common import BUILD, PROGRAM, Row, output
 
 CLICKS, WAIT_PS = 20_000_000, 1_000_000
 BIN_PS, BINS = 25_000, 200  # on each side: 5 mean waits, as by default
@@ -69,6 +69,12 @@ def g2(path: Path) -> tuple[float, str]:
                for _ in range(REPEATS))
 
 
+def correlator_alone(path: Path, counted: list[int]) -> float:
+    seconds, *counts = output(BUILD / "bench" / "pairs", path, BIN_PS, BINS).split()
+    assert list(map(int, counts)) == counted
+    return float(seconds)
+
+
 def measure(scratch: Path) -> list[Row]:
     rng = np.random.default_rng(1)
     clicks = np.zeros(CLICKS, [("time_ps", "<i8"), ("channel", "<i2")])
@@ -81,7 +87,11 @@ def measure(scratch: Path) -> list[Row]:
     seconds, table = g2(path)
     counted = [int(row[3]) for row in csv.reader(table.splitlines()) if row[0] == "g2"]
     streams.ptu(path, "laser", {"rate": f"{1e12 / WAIT_PS}", "detector.splitter": "0.5"})
-    ours = {CLICKS: CLICKS / seconds, streams.CLICKS: streams.CLICKS / g2(path)[0]}
+    ours = {f"all of `stats --cross` on a PTU file of {count // 10**6} million clicks": count / s
+            for count, s in [(CLICKS, seconds), (streams.CLICKS, g2(path)[0])]}
+    (2 * times + channels).tofile(path)
+    ours["its correlator alone"] = CLICKS / min(correlator_alone(path, counted)
+                                                for _ in range(REPEATS))
     path.unlink()
     rows = []
     for name, correlate in [("tuned", tuned_numpy_pairs), ("plain", plain_numpy_pairs)]:
@@ -90,9 +100,8 @@ def measure(scratch: Path) -> list[Row]:
             start = time.process_time()
             assert list(correlate(times, channels)) == counted
             baseline = max(baseline, CLICKS / (time.process_time() - start))
-        rows += [Row(f"all of `stats --cross` on a PTU file of {count // 10**6} million clicks, "
-                     "with 2.5 pairs for each", streams.millions(rate),
+        rows += [Row(f"{work}, with 2.5 pairs for each click", streams.millions(rate),
                      f"g2 alone, {name} NumPy: {baseline / 1e6:.1f} million",
                      f"{rate / baseline:.1f}")
-                 for count, rate in ours.items()]
+                 for work, rate in ours.items()]
     return rows
