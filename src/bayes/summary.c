@@ -65,8 +65,7 @@ CW_INLINE double sum_of_stride(const double *values)
     return cw_doubles_sum((x[0] + x[1]) + (x[2] + x[3]));
 }
 
-/* Leaves out the ends that are below `faint`. Most of a grid may be, so it goes by strides first.
- */
+/* Leaves out the ends that are below `faint`, by strides first, since most of a grid may be. */
 CW_INLINE void trim(axis_summary *s, size_t points, double faint)
 {
     enum {
@@ -96,10 +95,8 @@ CW_VECTORISED static void find_moments(axis_summary *s, const cw_axis *axis)
     cw_doubles offset = {0}, square = {0};
     size_t k = 0;
     for (; k + 8 <= axis->points; k += 8) {
-        const cw_doubles a = *(const cw_doubles *)(x + k) - origin,
-                         b = *(const cw_doubles *)(x + k + 4) - origin;
-        const cw_doubles pa = *(const cw_doubles *)(p + k) * a,
-                         pb = *(const cw_doubles *)(p + k + 4) * b;
+        const cw_doubles *at = (const cw_doubles *)(x + k), *mass = (const cw_doubles *)(p + k);
+        const cw_doubles a = at[0] - origin, b = at[1] - origin, pa = mass[0] * a, pb = mass[1] * b;
         offset += pa + pb;
         square += pa * a + pb * b;
     }
@@ -234,7 +231,7 @@ static bool describe_axis(axis_summary *s, const cw_axis *axis)
 }
 
 /* Sums `slabs` of `size` values, each with its weight, or with 1 for NULL. `out` may be `values`.
- */
+ * Three vectors go at once, since each sum has to wait for its last step. */
 CW_WIDE static void fold(const double *values, size_t slabs, size_t size, const double *weight,
                          double *out)
 {
@@ -281,8 +278,8 @@ static void find_covariances(cw_summary *summary, const cw_grid *grid, size_t a,
     for (size_t b = a + 1; b < n; b++) {
         const cw_axis *other = &grid->axis[b];
         marginalise(other, moment, line);
-        double sum =
-            0; /* The moments sum to 0, so any origin serves, and a near one rounds least. */
+        /* The moments sum to 0, so any origin serves, and a near one rounds least. */
+        double sum = 0;
         for (size_t j = 0; j < other->points; j++)
             sum += line[j] * (other->values[j] - other->values[other->points / 2]);
         summary->covariance[a * n + b] = summary->covariance[b * n + a] = sum;

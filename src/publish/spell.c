@@ -199,7 +199,7 @@ CW_WIDE static bool find_digits(const cw_loose_double *values, size_t count,
             x *= below ? power_of_ten[step] : 1;
             decades_down += below ? (double)step : 0;
         }
-        scaled[i] = (int32_t)(x * 1e8 + 0.5);
+        scaled[i] = (int32_t)(x * 1e8 + 0x1p52 - 0x1p52); /* rounds as rint does */
         exponent[i] = (int32_t)decades_down;
     }
 #pragma omp simd

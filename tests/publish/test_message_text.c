@@ -68,6 +68,7 @@ TEST(many_probabilities_at_once_are_spelt_as_each_alone)
             const double near_one = 1 - pow(10, -17 * u);
             values[i] = decade * (trial % 3 == 0 ? u : trial % 3 == 1 ? few_digits : near_one);
         }
+        values[0] = ldexp(1, -(int)(trial % 20)); /* 2^-13 lies halfway between two spellings */
         if (trial % 7 == 0)
             values[count / 2] = strays[trial % CW_COUNT(strays)];
         cw_buffer_clear(&many);

@@ -169,8 +169,15 @@ static void begin_step(cw_tracker *tracker)
     tracker->pending_ps = tracker->unseen_ps = 0;
 }
 
+/* A long sum is kept near 0 at its peak, where single precision matters. */
 static void set_aside(cw_tracker *tracker)
 {
+    const size_t points = tracker->filter.library->grid.points;
+    if (tracker->set_aside > 0) {
+        const float largest = cw_largest_float(tracker->earlier, points);
+        for (size_t p = 0; p < points; p++)
+            tracker->earlier[p] -= largest;
+    }
     add(tracker, tracker->set_aside ? tracker->earlier : tracker->nothing, 1,
         tracker->newest[sum_newest(tracker)], tracker->earlier);
     tracker->set_aside = tracker->pending;
