@@ -53,7 +53,7 @@ CW_WIDE static void count_waits(cw_click_stats *s, const int64_t *time_ps, size_
     bin[0] = cw_even_bin(bins, first_ps);
 #pragma omp simd reduction(+ : squares)
     for (size_t i = 1; i < count; i++) {
-        const double wait_ps = cw_size_as_double(time_ps[i] - time_ps[i - 1]);
+        const double wait_ps = cw_as_double(time_ps[i] - time_ps[i - 1]);
         squares += (wait_ps - usual_ps) * (wait_ps - usual_ps);
         bin[i] = cw_even_bin(bins, wait_ps);
     }

@@ -105,7 +105,7 @@ static inline size_t even_bin(side_bins even, double lag_ps)
 CW_WIDE static void tally(uint64_t *restrict cell, side_bins even, int64_t *lag_ps, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        const double lag = cw_size_as_double(lag_ps[i]);
+        const double lag = cw_as_double(lag_ps[i]);
         lag_ps[i] = (int64_t)(fine_bin(lag + OFFSET_PS) + even_bin(even, lag));
     }
 #pragma GCC unroll 8

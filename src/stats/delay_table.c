@@ -33,7 +33,7 @@ CW_WIDE static void count_delays(cw_tally *tally, const cw_wait *waits, const in
     detector[0] = tally->context;
     for (size_t i = 0; i < count; i++) {
         const unsigned own = detector[i + 1] = cw_wait_detector(waits[i]);
-        const double exact = (double)delay_ps[i] * per_ps + lead;
+        const double exact = cw_as_double(delay_ps[i]) * per_ps + lead;
         const int32_t since = (int32_t)CW_CLAMP(exact, 0, last_step) - of_detector(origin, own);
         step[i] = since + (since < 0 ? steps : 0);
         place[i + 1] = step[i] + of_detector(unwrapped, own);
