@@ -11,8 +11,8 @@ from pathlib import Path
 from statistics import median
 
 from common import PROGRAM, Row, library, output
-from streams import (ATOM, DOT, LATE_ATOM, NV, Stream, cache, dot_t2, dot_t3, fitted_library,
-                     millions, ptu)
+from streams import (ATOM, CLICKS, DOT, LATE_ATOM, NV, Stream, cache, dot_t2, dot_t3,
+                     fitted_library, millions, ptu, simulate)
 
 TAGGER_RATE, POSTERIORS_A_SECOND, RUNS = 90e6, 100, 5
 
@@ -35,12 +35,14 @@ def cases(scratch: Path) -> Iterator[Case]:
     stream, delays = ptu(stream.path, "atom", LATE_ATOM), ("--delays", "1=-20us")
     yield Case("the atom with `--delays` on one of two channels", atom, stream, delays)
     yield Case("the atom with both", atom, stream, delays, records=True, rate=50e6)
-    stream = ptu(stream.path, "nv", NV)
+    stream = Stream(simulate(stream.path, "nv", NV, CLICKS))
     for mode in "window", "accumulate", "track":
         yield Case(f"an NV centre with six unknowns and no grid, in mode `{mode}`",
                    library(scratch, "nv"), stream, ("--mode", mode))
     yield Case("the same, with the library of `fit -o`", fitted_library(scratch, "nv", NV), stream,
                ("--mode", "track"))
+    yield Case("the same on a stretch that repeats, which is `misfit`", library(scratch, "nv"),
+               ptu(stream.path, "nv", NV), ("--mode", "track"))
     stream.path.unlink()
     dot = fitted_library(scratch, "dot", DOT)
     yield Case("a pulsed dot on two detectors, with no grid, as T3", dot, dot_t3(path))

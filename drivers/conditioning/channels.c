@@ -125,13 +125,19 @@ void cw_channels_select(cw_channels *c, cw_block *block)
             cw_clicks_sift(cw_clicks_of(block), cw_clicks_of(block), wanted, true, count);
 }
 
+static void add_delays(const int64_t *delay_ps, const cw_block *block, int64_t *to_ps)
+{
+#pragma GCC unroll 8
+    for (size_t i = 0, count = block->count; i < count; i++)
+        to_ps[i] += delay_ps[(uint16_t)block->channel[i]];
+}
+
 void cw_channels_delay(const cw_channels *c, cw_block *block)
 {
-    const int64_t *delay_ps = c->delay_ps;
-    for (size_t i = 0, count = delay_ps ? block->count : 0; i < count; i++)
-        block->time_ps[i] += delay_ps[(uint16_t)block->channel[i]];
-    for (size_t i = 0, count = delay_ps && block->period_ps > 0 ? block->count : 0; i < count; i++)
-        block->delay_ps[i] += delay_ps[(uint16_t)block->channel[i]];
+    if (c->delay_ps)
+        add_delays(c->delay_ps, block, block->time_ps);
+    if (c->delay_ps && block->period_ps > 0)
+        add_delays(c->delay_ps, block, block->delay_ps);
 }
 
 CW_WIDE static void rename_channel(int16_t *channel, size_t count, int16_t from, int16_t to)

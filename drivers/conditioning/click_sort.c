@@ -5,7 +5,8 @@
 #include "base/util.h"
 
 enum {
-    STRANDS = 4
+    STRANDS = 4,
+    CHANNEL_BITS = 16,
 };
 
 /* Compiled with and without delays, so that steady light does not pay for them. */
@@ -59,13 +60,33 @@ static size_t first_after(cw_clicks clicks, size_t low, size_t high, size_t whic
     return low;
 }
 
-/* How many of the first `rank` clicks in the merger of two runs come from the left one. */
-static size_t from_left(cw_clicks left, size_t lefts, cw_clicks right, size_t rights, size_t rank)
+/* One number that sorts as its click does: the time since `base_ps`, above the channel. */
+CW_WIDE static void make_keys(cw_clicks clicks, size_t count, int64_t base_ps,
+                              int64_t *restrict key)
+{
+    for (size_t i = 0; i < count; i++)
+        key[i] = (clicks.time_ps[i] - base_ps) << CHANNEL_BITS | (clicks.channel[i] - INT16_MIN);
+    key[count] = INT64_MAX; /* ends the run */
+}
+
+/* The keys lie where the times belong. */
+CW_WIDE static void undo_keys(int64_t *time_ps, int16_t *restrict channel, size_t count,
+                              int64_t base_ps)
+{
+    for (size_t i = 0; i < count; i++) {
+        channel[i] = (int16_t)((uint16_t)time_ps[i] + INT16_MIN);
+        time_ps[i] = (int64_t)((uint64_t)time_ps[i] >> CHANNEL_BITS) + base_ps;
+    }
+}
+
+/* How many of the first `rank` keys in the merger of two runs come from the left one. */
+static size_t from_left(const int64_t *left, size_t lefts, const int64_t *right, size_t rights,
+                        size_t rank)
 {
     size_t low = rank - CW_MIN(rank, rights), high = CW_MIN(rank, lefts);
     while (low < high) {
         const size_t middle = (low + high) / 2;
-        if (precedes(right, rank - middle - 1, left, middle))
+        if (right[rank - middle - 1] < left[middle])
             high = middle;
         else
             low = middle + 1;
@@ -73,18 +94,17 @@ static size_t from_left(cw_clicks left, size_t lefts, cw_clicks right, size_t ri
     return low;
 }
 
-/* Writes click `rank` of the merger, given how many before it came from the left run. The right run
+/* Writes key `rank` of the merger, given how many before it came from the left run. The right run
  * starts at `right`. Returns whether this one did too. */
 SPECIALISED bool merge_one(cw_clicks to, size_t rank, cw_clicks runs, size_t right, size_t left,
                            bool pulsed)
 {
     right += rank - left;
-    const bool takes_left = !precedes(runs, right, runs, left);
-    const size_t taken = right ^ ((left ^ right) & -(size_t)takes_left);
-    to.time_ps[rank] = runs.time_ps[taken];
-    to.channel[rank] = runs.channel[taken];
+    const int64_t left_key = runs.time_ps[left], right_key = runs.time_ps[right];
+    const bool takes_left = left_key <= right_key;
+    to.time_ps[rank] = CW_MIN(left_key, right_key);
     if (pulsed)
-        to.delay_ps[rank] = runs.delay_ps[taken];
+        to.delay_ps[rank] = runs.delay_ps[right ^ ((left ^ right) & -(size_t)takes_left)];
     return takes_left;
 }
 
@@ -92,20 +112,36 @@ SPECIALISED bool merge_one(cw_clicks to, size_t rank, cw_clicks runs, size_t rig
 SPECIALISED void merge(cw_clicks clicks, size_t lefts, size_t rights, cw_clicks room, bool pulsed)
 {
     const size_t right = lefts + 1, length = (lefts + rights) / STRANDS;
-    cw_clicks_copy(room, clicks, lefts);
-    cw_clicks_copy(cw_clicks_at(room, right), cw_clicks_at(clicks, lefts), rights);
-    /* Each run ends in a click that is later than any. */
-    room.time_ps[lefts] = room.time_ps[right + rights] = INT64_MAX - 1;
-    room.channel[lefts] = room.channel[right + rights] = 0;
+    const int64_t base_ps = clicks.time_ps[lefts];
+    make_keys(clicks, lefts, base_ps, room.time_ps);
+    make_keys(cw_clicks_at(clicks, lefts), rights, base_ps, room.time_ps + right);
+    if (pulsed) {
+        memcpy(room.delay_ps, clicks.delay_ps, lefts * sizeof *room.delay_ps);
+        memcpy(room.delay_ps + right, clicks.delay_ps + lefts, rights * sizeof *room.delay_ps);
+    }
     size_t left[STRANDS];
     for (size_t k = 0; k < STRANDS; k++)
-        left[k] = from_left(room, lefts, cw_clicks_at(room, right), rights, k * length);
+        left[k] = from_left(room.time_ps, lefts, room.time_ps + right, rights, k * length);
     for (size_t i = 0; i < length; i++)
 #pragma GCC unroll 4
         for (size_t k = 0; k < STRANDS; k++)
             left[k] += merge_one(clicks, k * length + i, room, right, left[k], pulsed);
     for (size_t i = STRANDS * length; i < lefts + rights; i++)
         left[STRANDS - 1] += merge_one(clicks, i, room, right, left[STRANDS - 1], pulsed);
+    undo_keys(clicks.time_ps, clicks.channel, lefts + rights, base_ps);
+}
+
+/* For runs that last too long for keys, which is over two minutes. */
+static void merge_plainly(cw_clicks clicks, size_t lefts, size_t rights, cw_clicks room)
+{
+    cw_clicks_copy(room, clicks, lefts);
+    size_t left = 0;
+    for (size_t rank = 0; left < lefts; rank++) {
+        const size_t right = lefts + rank - left;
+        const bool takes_left = right == lefts + rights || !precedes(clicks, right, room, left);
+        cw_clicks_copy(cw_clicks_at(clicks, rank),
+                       takes_left ? cw_clicks_at(room, left++) : cw_clicks_at(clicks, right), 1);
+    }
 }
 
 /* Of two sorted runs, only where they overlap. */
@@ -115,7 +151,9 @@ static void merge_runs(cw_clicks clicks, size_t lefts, size_t rights, cw_clicks 
         return;
     const size_t from = first_after(clicks, 0, lefts, lefts);
     const size_t to = first_after(clicks, lefts, lefts + rights, lefts - 1);
-    if (clicks.delay_ps)
+    if ((clicks.time_ps[lefts - 1] - clicks.time_ps[lefts] + 1) >> (63 - CHANNEL_BITS))
+        merge_plainly(cw_clicks_at(clicks, from), lefts - from, to - lefts, room);
+    else if (clicks.delay_ps)
         merge(cw_clicks_at(clicks, from), lefts - from, to - lefts, room, true);
     else
         merge(cw_clicks_at(clicks, from), lefts - from, to - lefts, room, false);

@@ -1,6 +1,7 @@
 /* The tally of pulsed light. */
 #include "stats/hazard_table.h"
 
+#include "base/bits.h"
 #include "base/util.h"
 
 _Static_assert(CW_HAZARD_DETECTORS == 4, "of_detector chooses among four");

@@ -1,3 +1,4 @@
+cw_test(bits)
 cw_test(fold)
 cw_test(ring THREADED)
 cw_test(sift)

@@ -83,19 +83,27 @@ static int compare(const void *left, const void *right)
     return a->time_ps != b->time_ps ? (a->time_ps > b->time_ps ? 1 : -1) : a->channel - b->channel;
 }
 
+static void sort_as_qsort_does(uint64_t step, int64_t unit_ps, uint64_t *seed)
+{
+    static const int16_t channels[] = {-INT16_MAX, -1, 0, INT16_MAX};
+    for (size_t i = 0; i < CLICKS; i++)
+        in[i] = (click){(int64_t)(i * step + draw(seed, HORIZON_PS)) * unit_ps - HORIZON_PS,
+                        channels[draw(seed, CW_COUNT(channels))]};
+    push_in_pieces(create((cw_sorter_config){HORIZON_PS * unit_ps, .expect_disorder = true}), seed);
+    qsort(in, CLICKS, sizeof *in, compare);
+    assert_int_equal(out_count, CLICKS);
+    assert_int_equal(gaps, 0);
+    for (size_t i = 0; i < CLICKS; i++)
+        assert_int_equal(compare(&in[i], &out[i]), 0);
+}
+
 TEST(disorder_within_the_horizon_is_sorted_as_by_qsort)
 {
-    for (uint64_t seed = 1, step_ps = 2; step_ps < 1000000; step_ps *= 20) {
-        for (size_t i = 0; i < CLICKS; i++)
-            in[i] =
-                (click){(int64_t)(i * step_ps + draw(&seed, HORIZON_PS)), (int16_t)draw(&seed, 4)};
-        push_in_pieces(create((cw_sorter_config){HORIZON_PS, .expect_disorder = true}), &seed);
-        qsort(in, CLICKS, sizeof *in, compare);
-        assert_int_equal(out_count, CLICKS);
-        assert_int_equal(gaps, 0);
-        for (size_t i = 0; i < CLICKS; i++)
-            assert_int_equal(compare(&in[i], &out[i]), 0);
-    }
+    uint64_t seed = 1;
+    for (uint64_t step = 2; step < 1000000; step *= 20)
+        sort_as_qsort_does(step, 1, &seed);
+    /* Disorder of up to 200 s, on both sides of the longest that a merge packs into keys. */
+    sort_as_qsort_does(800, 2000000000, &seed);
 }
 
 TEST(every_click_comes_out_or_is_counted_when_too_many_are_held)
