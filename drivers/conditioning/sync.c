@@ -123,8 +123,7 @@ CW_WIDE static void count_periods(cw_sync *s, const int64_t *sync_ps, size_t cou
 #pragma omp simd reduction(+ : periods, fitting_ps, fits)
     for (size_t i = 0; i < count; i++) {
         const int64_t interval_ps = sync_ps[i + 1] - sync_ps[i];
-        const double spanned =
-            cw_sync_periods_in(cw_as_double(interval_ps), period_ps, tick_ps);
+        const double spanned = cw_sync_periods_in(cw_as_double(interval_ps), period_ps, tick_ps);
         periods += spanned;
         fitting_ps += spanned > 0 ? interval_ps : 0;
         fits += spanned > 0 ? 1 : 0;
@@ -211,7 +210,8 @@ CW_WIDE static void find_delays(const cw_sync *s, double period_ps, const int64_
         const int64_t since_ps = delay_ps[i], until_ps = next_ps[i] - time_ps[i];
         const double apart_ps = cw_as_double(until_ps < since_ps ? -until_ps : since_ps);
         const double folded_ps = apart_ps - period_ps * floor(apart_ps * per_ps);
-        delay_ps[i] = (uint64_t)since_ps < end_ps ? since_ps : cw_as_integer(floor(folded_ps + 0.5));
+        delay_ps[i] =
+            (uint64_t)since_ps < end_ps ? since_ps : cw_as_integer(floor(folded_ps + 0.5));
     }
 }
 

@@ -32,12 +32,17 @@ static void fill(cw_bank *bank, cw_grid *grid, size_t axes, size_t points)
             plain[p][k] = bank->mass[p][k] = (float)(0.1 + cw_random_uniform(&random));
 }
 
-/* The tolerance is that of a few dozen operations on floats. */
-static void assert_plain(const cw_bank *bank)
+/* The rounding of a few dozen operations on floats, and of a sum of so many more. */
+static double rounding(size_t terms)
+{
+    return 1e-5 + (double)terms * 0x1p-24;
+}
+
+static void assert_plain(const cw_bank *bank, double tolerance)
 {
     for (size_t p = 0; p < bank->grid->points; p++)
         for (size_t k = 0; k < MODELS; k++)
-            assert_near(bank->mass[p][k], plain[p][k], 1e-5 * plain[p][k]);
+            assert_near(bank->mass[p][k], plain[p][k], tolerance * plain[p][k]);
 }
 
 /* Smoothing forwards and then backwards gives a variance of 2 hold / (1 - hold)^2. */
@@ -60,7 +65,7 @@ static void check_blur(cw_bank *bank)
         }
     }
     cw_bank_blur(bank, variance);
-    assert_plain(bank);
+    assert_plain(bank, rounding(0));
 }
 
 static void check_weighing(cw_bank *bank)
@@ -81,11 +86,12 @@ static void check_weighing(cw_bank *bank)
         }
         peak = overall[p] > overall[peak] ? p : peak;
     }
-    assert_near(cw_bank_weigh(bank, log_l, 0.7), log(sum), 1e-5);
-    assert_plain(bank);
+    const double tolerance = rounding(grid->points);
+    assert_near(cw_bank_weigh(bank, log_l, 0.7), log(sum), tolerance);
+    assert_plain(bank, tolerance);
     assert_int_equal(cw_bank_peak(bank), peak);
     for (size_t k = 0; k < MODELS; k++)
-        assert_near(bank->share[k], share[k], 1e-5);
+        assert_near(bank->share[k], share[k], tolerance);
     float marginals[CW_MAX_AXES][CW_MESH_PAIR_POINTS];
     cw_bank_marginals(bank, marginals);
     for (size_t a = 0; grid->axes > 1 && a < grid->axes; a++) {
@@ -93,7 +99,7 @@ static void check_weighing(cw_bank *bank)
         for (size_t p = 0; p < grid->points; p++)
             marginal[cw_grid_index(grid, p, a)] -= (float)overall[p];
         for (size_t i = 0; i < grid->axis[a].points; i++)
-            assert_near(marginal[i], 0, 1e-5);
+            assert_near(marginal[i], 0, tolerance);
     }
 }
 
@@ -116,7 +122,7 @@ static void check_mixing(cw_bank *bank)
             plain[p][k] =
                 0.9 * (0.7 * plain[p][k] + 0.3 * overall * fresh[k]) + 0.1 * prior[p] * fresh[k];
     }
-    assert_plain(&mixed);
+    assert_plain(&mixed, rounding(points));
     cw_bank_free(&mixed);
 }
 
