@@ -41,8 +41,10 @@ def cases(scratch: Path) -> Iterator[Case]:
                    library(scratch, "nv"), stream, ("--mode", mode))
     yield Case("the same, with the library of `fit -o`", fitted_library(scratch, "nv", NV), stream,
                ("--mode", "track"))
-    yield Case("the same on a stretch that repeats, which is `misfit`", library(scratch, "nv"),
-               ptu(stream.path, "nv", NV), ("--mode", "track"))
+    stream = Stream(simulate(stream.path, "nv", {**NV, "detector.dead_time": "3 ns"}, CLICKS))
+    for mode in "window", "track":
+        yield Case(f"the centre with an unstated dead time, which is `misfit`, in mode `{mode}`",
+                   library(scratch, "nv"), stream, ("--mode", mode))
     stream.path.unlink()
     dot = fitted_library(scratch, "dot", DOT)
     yield Case("a pulsed dot on two detectors, with no grid, as T3", dot, dot_t3(path))
@@ -51,8 +53,9 @@ def cases(scratch: Path) -> Iterator[Case]:
     path.unlink()
 
 
-def run_once(case: Case, copy: Path) -> tuple[float, float, int]:
-    """Clicks and posteriors a second, and the clicks that were lost or not recorded."""
+def run_once(case: Case, copy: Path) -> tuple[float, float, float, int]:
+    """Clicks and posteriors a second, the longest pause between posteriors in ms, and the clicks
+    that were lost or not recorded."""
     stream = case.stream
     about = json.loads(output(PROGRAM, "info", stream.path, *stream.flags, "--json"))
     speed = case.rate * (about["last_ps"] - about["first_ps"]) * 1e-12 / stream.clicks
@@ -70,15 +73,18 @@ def run_once(case: Case, copy: Path) -> tuple[float, float, int]:
     if case.records:
         kept = json.loads(output(PROGRAM, "info", copy, "--json"))["clicks"]
         copy.unlink()
+    pause_ms = max(b["wall_ns"] - a["wall_ns"] for a, b in zip(messages, messages[1:])) / 1e6
     return ((stream.clicks - first["clicks"] - first["lost"]) / seconds, len(messages) / seconds,
-            stream.clicks - kept)
+            pause_ms, stream.clicks - kept)
 
 
 def hold(scratch: Path, case: Case) -> Row:
-    rates, posteriors, lost = zip(*(run_once(case, scratch / "held-copy.ptu") for _ in range(RUNS)))
+    rates, posteriors, pauses_ms, lost = zip(*(run_once(case, scratch / "held-copy.ptu")
+                                               for _ in range(RUNS)))
     worst = f", and at most {max(lost) / case.stream.clicks:.2%}" * (max(lost) > 0)
     return Row(f"live: {case.work}",
-               f"{millions(min(rates))}, {median(posteriors):.0f} posteriors/s; "
+               f"{millions(min(rates))}, {median(posteriors):.0f} posteriors/s, "
+               f"a run's longest pause {min(pauses_ms):.0f} to {max(pauses_ms):.0f} ms; "
                f"none lost in {lost.count(0)} of {RUNS} runs{worst}",
                f"the pace: {millions(case.rate)}", f"{min(rates) / case.rate:.2f}")
 

@@ -118,8 +118,9 @@ static void resample_and_move(cw_smc *smc, const cw_target *target, double power
     memcpy(smc->latest, smc->anchor, n * sizeof *smc->latest);
 }
 
-void cw_smc_sample(cw_smc *smc, const cw_target *target)
+void cw_smc_begin(cw_smc *smc, const cw_target *target)
 {
+    smc->steps = 0;
     smc->is_awkward = false;
     smc->proposal.components = 0;
     focus(target, (cw_cloud){0}, 1);
@@ -129,16 +130,25 @@ void cw_smc_sample(cw_smc *smc, const cw_target *target)
     if (weigh_step(smc, 1, &smc->log_evidence) >= GOOD_ENOUGH) {
         for (size_t i = 0; i < smc->particles; i++)
             smc->anchor[i].log_likelihood = 0;
-        return;
+        smc->power = 1;
+    } else {
+        smc->power = smc->log_evidence = 0;
     }
-    smc->log_evidence = 0;
-    double power = 0, log_mean;
-    for (size_t steps = 1; power < 1; steps++) {
-        const double left = 1 - power, step = take_step(smc, left, &log_mean);
-        power = step == left || steps == MOST_STEPS ? 1 : power + step;
-        smc->log_evidence += log_mean;
-        resample_and_move(smc, target, power);
-    }
+}
+
+void cw_smc_step(cw_smc *smc, const cw_target *target)
+{
+    double log_mean;
+    const double left = 1 - smc->power, step = take_step(smc, left, &log_mean);
+    smc->power = step == left || ++smc->steps == MOST_STEPS ? 1 : smc->power + step;
+    smc->log_evidence += log_mean;
+    resample_and_move(smc, target, smc->power);
+}
+
+void cw_smc_sample(cw_smc *smc, const cw_target *target)
+{
+    for (cw_smc_begin(smc, target); smc->power < 1;)
+        cw_smc_step(smc, target);
 }
 
 /* Weighs the particles as draws from their anchors. Returns the effective sample size, as a share.

@@ -32,9 +32,11 @@ typedef struct cw_smc {
     cw_point *point;
     double *weight;      /* sums to 1 */
     cw_density *latest;  /* under the last target */
+    double power;        /* of the likelihood, so far */
     double log_evidence; /* of the last target that was sampled afresh */
     bool is_awkward;     /* no mixture has the shape of the target */
 
+    size_t steps;
     cw_random random;
     cw_mixture proposal; /* of the last draw */
     cw_density *anchor;  /* of the distribution that the unweighted particles follow */
@@ -51,6 +53,10 @@ void cw_smc_free(cw_smc *smc);
 
 /* Starts from the prior. */
 void cw_smc_sample(cw_smc *smc, const cw_target *target);
+
+/* The same in parts: begin, then step while `power` is under 1. The target must stay as it is. */
+void cw_smc_begin(cw_smc *smc, const cw_target *target);
+void cw_smc_step(cw_smc *smc, const cw_target *target);
 
 /* Follows a target that has changed by no more than new data of the same light would change it.
  * False, with the particles useless, if that failed. */

@@ -105,6 +105,12 @@ void cw_estimator_elapse(cw_estimator *estimator, int64_t duration_ps)
         set_silence(estimator, (double)duration_ps);
 }
 
+void cw_estimator_hurry(cw_estimator *estimator, bool is_hurried)
+{
+    if (estimator->method->hurry)
+        estimator->method->hurry(estimator->state, is_hurried);
+}
+
 /* `delay_ps` is NULL for steady light, here and below. */
 static void push_waits(cw_estimator *estimator, const cw_wait *waits, const int64_t *delay_ps,
                        size_t count)

@@ -21,6 +21,10 @@ void cw_estimator_push_waits(cw_estimator *estimator, const cw_wait *waits, size
  * or was silent by another clock. Real-time safe. */
 void cw_estimator_interrupt(cw_estimator *estimator);
 
+/* Says whether the next reads will follow each other so closely that slow work may be spread over
+ * them. At first they are taken not to. Real-time safe. */
+void cw_estimator_hurry(cw_estimator *estimator, bool is_hurried);
+
 /* Changes `mode`, `prior`, `drift` or `jump_rate` between clicks. On failure nothing changes. */
 cw_status cw_estimator_set(cw_estimator *estimator, const char *key, const char *value,
                            cw_error *err);

@@ -47,6 +47,8 @@ typedef struct cw_method {
     /* No click has come for this long. It holds until the next call, and should show in `read`
      * alone, as a gap or a wait will follow. May be NULL. */
     void (*elapse)(void *self, double silence_ps);
+    /* See cw_estimator_hurry. May be NULL. */
+    void (*hurry)(void *self, bool is_hurried);
     void (*shift)(void *self, const cw_move *move);
     void (*reset)(void *self);
 

@@ -13,6 +13,10 @@
 #define SLOW_READ_NS INT64_C(10000000)
 #define READ_SHARE 10
 
+/* A live run that sends posteriors this close together is in a hurry: a search from the prior would
+ * hold up several, and one that is spread over them is done within a second or two. */
+#define HURRIED_NS INT64_C(100000000)
+
 static cw_stamp stamp_at(const cw_report *report, int64_t now_ns)
 {
     return (cw_stamp){cw_wall_ns(),
@@ -31,6 +35,9 @@ static void mark_if_stale(cw_report *report)
 static void read_at(cw_report *report, uint64_t seq)
 {
     const int64_t start_ns = cw_now_ns();
+    cw_estimator_hurry(report->engine->estimator,
+                       report->feed->kind == CW_SOURCE_LIVE &&
+                           start_ns - report->sent_ns < HURRIED_NS);
     report->posterior = *cw_estimator_read(report->engine->estimator);
     report->posterior.seq = seq;
     report->clicks = report->posterior.clicks;

@@ -36,6 +36,7 @@ cw_status cw_belief_create(cw_history *history, const cw_prior *prior, size_t pa
     self->caution = 1;
     CW_TRY(cw_target_init(&self->target, emulator, prior, &self->pool, err));
     CW_TRY(cw_smc_init(&self->smc, emulator->unknowns, particles, seed, err));
+    CW_TRY(cw_smc_init(&self->search.smc, emulator->unknowns, particles, ~seed, err));
     CW_TRY(cw_marginals_init(&self->marginals, emulator, err));
     cw_belief_restart(self);
     return CW_OK;
@@ -46,6 +47,7 @@ void cw_belief_destroy(cw_belief *self)
     if (!self)
         return;
     cw_marginals_free(&self->marginals);
+    cw_smc_free(&self->search.smc);
     cw_smc_free(&self->smc);
     cw_target_free(&self->target);
     free(self);
@@ -99,20 +101,44 @@ static bool must_search(const cw_belief *self)
     return fresh > self->pool.waits / 2 && (in_doubt || due);
 }
 
+static void note_search(cw_belief *self)
+{
+    const size_t segments = self->pool.segments;
+    self->sampled_at_s = segments ? self->history->line.segment[segments - 1].end_s : 0;
+    self->followed = 0;
+}
+
+/* Carries a search on by one step. False if the particles may no longer be followed, since one is
+ * due or unfinished and there is time for all of it. */
+static bool advance_search(cw_belief *self)
+{
+    cw_search *search = &self->search;
+    if (!search->is_under_way && !must_search(self))
+        return true;
+    if (!self->is_hurried)
+        return false;
+    if (search->is_under_way) {
+        cw_search_step(search, &self->target, &self->smc);
+    } else {
+        cw_search_begin(search, &self->target);
+        note_search(self);
+    }
+    return true;
+}
+
 static void sample(cw_belief *self)
 {
     const cw_target target = cw_target_for_sampler(&self->target);
     self->target.dispersion = dispersion_of(self);
-    if (self->sampled && !must_search(self) && cw_smc_follow(&self->smc, &target)) {
+    if (self->sampled && advance_search(self) && cw_smc_follow(&self->smc, &target)) {
         self->followed++;
         return;
     }
     cw_smc_sample(&self->smc, &target);
-    self->followed = 0;
     if (self->fit.dispersion == 1 && self->scatter == 1)
         self->log_evidence = self->smc.log_evidence;
-    const size_t segments = self->pool.segments;
-    self->sampled_at_s = segments ? self->history->line.segment[segments - 1].end_s : 0;
+    note_search(self);
+    self->search.is_under_way = false;
     self->sampled = true;
 }
 

@@ -5,18 +5,21 @@
 #include "estimator/gridless/goodness.h"
 #include "estimator/gridless/marginals.h"
 #include "estimator/gridless/scores.h"
+#include "estimator/gridless/search.h"
 
 typedef struct cw_belief {
     /* The caller sets these before each update. */
     cw_lookback lookback;
     const double *stated_drift; /* NULL unless tracking; then see cw_fading_drift */
     bool is_constant;           /* so that a change in the unknowns is a misfit */
+    bool is_hurried;            /* so that a search is spread over the updates to come */
     double caution;             /* multiplies the emulator's variance */
 
     cw_history *history;
     cw_pool pool;
     cw_likelihood_target target;
     cw_smc smc;
+    cw_search search;
     cw_hazard_fit fit;
     cw_scores scores;
     cw_marginals marginals;
@@ -25,7 +28,7 @@ typedef struct cw_belief {
     double scatter;      /* the sandwich ratio */
     double log_evidence; /* relative to a perfect fit, from the last start without widening */
     bool sampled, is_ambiguous;
-    double sampled_at_s; /* on the history's clock */
+    double sampled_at_s; /* where the last search's evidence ended, on the history's clock */
     double followed;     /* updates since then */
 } cw_belief;
 

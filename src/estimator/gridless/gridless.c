@@ -129,6 +129,11 @@ static void elapse(void *state, double silence_ps)
     ((gridless *)state)->silence_s = fmin(silence_ps * 1e-12, LONG_AGO_S);
 }
 
+static void hurry(void *state, bool is_hurried)
+{
+    ((gridless *)state)->belief->is_hurried = is_hurried;
+}
+
 static void reset(void *state)
 {
     gridless *self = state;
@@ -219,6 +224,7 @@ const cw_method cw_method_gridless = {
     .push_pulsed = push_pulsed,
     .gap = gap,
     .elapse = elapse,
+    .hurry = hurry,
     .shift = shift,
     .reset = reset,
     .read = read_posterior,
