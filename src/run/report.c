@@ -14,7 +14,7 @@
 #define READ_SHARE 10
 
 /* A live run that sends posteriors this close together is in a hurry: a search from the prior would
- * hold up several, and one that is spread over them is done within a second or two. */
+ * hold up several, and one that is spread over them is done within seconds. */
 #define HURRIED_NS INT64_C(100000000)
 
 static cw_stamp stamp_at(const cw_report *report, int64_t now_ns)

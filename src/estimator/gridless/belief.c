@@ -19,6 +19,10 @@ static const double DISPERSION_SETTLED = 1.1, FADING_SETTLED = 1.5;
  * many windows, unless the test of fit gives a p-value below this. */
 static const double PATIENT_UPDATES = 256, PATIENT_WINDOWS = 32, DOUBT = 0.005;
 
+/* A search that is spread over updates has about 12 steps, and waits for twice as many. So most
+ * updates have none, and accumulated evidence grows little before it ends. */
+static const double HURRIED_UPDATES = 24;
+
 /* The standard deviation of the brightness that is too much for an efficiency's wandering. */
 static const double WILD_WANDER = 0.3;
 
@@ -108,8 +112,8 @@ static void note_search(cw_belief *self)
     self->followed = 0;
 }
 
-/* Carries a search on by one step. False if the particles may no longer be followed, since one is
- * due or unfinished and there is time for all of it. */
+/* In a hurry, takes one step of any search that is due or under way. False if there is one, and
+ * time for all of it. */
 static bool advance_search(cw_belief *self)
 {
     cw_search *search = &self->search;
@@ -119,7 +123,7 @@ static bool advance_search(cw_belief *self)
         return false;
     if (search->is_under_way) {
         cw_search_step(search, &self->target, &self->smc);
-    } else {
+    } else if (self->followed >= HURRIED_UPDATES) {
         cw_search_begin(search, &self->target);
         note_search(self);
     }
