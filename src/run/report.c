@@ -35,9 +35,8 @@ static void mark_if_stale(cw_report *report)
 static void read_at(cw_report *report, uint64_t seq)
 {
     const int64_t start_ns = cw_now_ns();
-    cw_estimator_hurry(report->engine->estimator,
-                       report->feed->kind == CW_SOURCE_LIVE &&
-                           start_ns - report->sent_ns < HURRIED_NS);
+    cw_estimator_hurry(report->engine->estimator, report->feed->kind == CW_SOURCE_LIVE &&
+                                                      start_ns - report->sent_ns < HURRIED_NS);
     report->posterior = *cw_estimator_read(report->engine->estimator);
     report->posterior.seq = seq;
     report->clicks = report->posterior.clicks;

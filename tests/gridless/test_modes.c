@@ -5,7 +5,9 @@
 #include "base/draw.h"
 #include "base/util.h"
 #include "bayes/reasons.h"
-#include "estimator/estimator.h"
+#include "estimator/estimator_state.h"
+#include "estimator/gridless/belief.h"
+#include "estimator/gridless/gridless.h"
 #include "train/emulator/gridless_library.h"
 
 #include <stdlib.h>
@@ -19,13 +21,12 @@ enum {
 };
 
 /* At 5% a window gives the detuning to about 2 MHz, and lasts about 10 ms. */
-static int build(void **state)
+static int build(const char *delta)
 {
-    (void)state;
     static cw_design design;
     cw_config none = {0};
     size_t count;
-    ion = experiment_in(ION, SETS("efficiency=5% +- 0.5%", "rabi=2pi * 32 MHz"));
+    ion = experiment_in(ION, SETS("efficiency=5% +- 0.5%", "rabi=2pi * 32 MHz", delta));
     const cw_unknown *unknowns = cw_experiment_unknowns(ion, &count);
     assert_ok(
         cw_gridless_plan(&design, ion, (cw_pulse_timing){0}, unknowns, count, &none, NULL, NULL));
@@ -33,6 +34,18 @@ static int build(void **state)
     assert_ok(cw_emulate_quickly(&design, 0, 1e-9, &(cw_workers){1, NULL}, &trained, NULL));
     cw_gridless_view(&library, &trained.emulator, "");
     return 0;
+}
+
+static int build_one_side(void **state)
+{
+    (void)state;
+    return build(NULL);
+}
+
+static int build_both_sides(void **state)
+{
+    (void)state;
+    return build("infer.delta=-2pi * 65 MHz : 2pi * 65 MHz");
 }
 
 static int clean_up(void **state)
@@ -224,6 +237,67 @@ TEST(tracking_covers_a_drifting_detuning_under_a_lock)
     lock(SETS("mode=track"), 0.8, 0.99);
 }
 
+/* Two samplers each give a mean to 0.05 sd and an sd to 4%, so they differ by 0.07 and 6%. The
+ * batches multiply the evidence at first, and are then enough for several searches. */
+TEST(a_hurry_changes_no_posterior)
+{
+    static const char *const modes[] = {"mode=accumulate", "mode=window", "mode=track"};
+    for (size_t m = 0; m < CW_COUNT(modes); m++) {
+        bench calm = set_up(15, 7, SETS(modes[m])), hurried = set_up(15, 7, SETS(modes[m]));
+        cw_estimator_hurry(hurried.estimator, true);
+        double shift = 0, stretch = 0;
+        const size_t reads = m == 1 ? 300 : 120;
+        for (size_t i = 0; i < reads; i++) {
+            shine(&calm, i == 1 ? 9 * WINDOW : WINDOW);
+            shine(&hurried, i == 1 ? 9 * WINDOW : WINDOW);
+            const cw_marginal *a = cw_estimator_read(calm.estimator)->parameters[0];
+            const cw_marginal *b = cw_estimator_read(hurried.estimator)->parameters[0];
+            assert_near(b->mean, a->mean, 0.4 * a->sd);
+            shift += pow((b->mean - a->mean) / a->sd, 2) / (double)reads;
+            stretch += b->sd / a->sd / (double)reads;
+        }
+        assert_true(sqrt(shift) < 0.1);
+        assert_near(stretch, 1, 0.04);
+        tear_down(&calm);
+        tear_down(&hurried);
+    }
+}
+
+static double share_below_zero(const cw_smc *smc)
+{
+    double share = 0;
+    for (size_t i = 0; i < smc->particles; i++)
+        share += smc->point[i].of[0] < 0 ? smc->weight[i] : 0;
+    return share;
+}
+
+/* The detuning's sign does not show, so each peak holds a half. The particles are all put on one.
+ * A search is due after 20 updates, starts after 24, and takes a step in each. Each of some five
+ * steps keeps 270 particles, which leaves a share to 0.07. */
+TEST(a_search_in_a_hurry_finds_the_peak_that_the_particles_have_left)
+{
+    bench b = set_up(20, 8, SETS("mode=accumulate"));
+    cw_belief *belief;
+    assert_ok(cw_belief_create(cw_gridless_history(b.estimator->state), &b.estimator->options.prior,
+                               768, 1, &belief, NULL));
+    belief->is_constant = belief->is_hurried = true;
+    shine(&b, 20 * (size_t)WINDOW);
+    cw_belief_update(belief);
+    for (size_t i = 0; i < belief->smc.particles; i++)
+        belief->smc.point[i].of[0] = fabs(belief->smc.point[i].of[0]);
+    size_t updates = 0, searching = 0;
+    for (; updates < 100 && share_below_zero(&belief->smc) == 0; updates++) {
+        shine(&b, WINDOW);
+        cw_belief_update(belief);
+        searching += belief->search.is_under_way;
+    }
+    assert_in_range(searching, 3, 15);
+    assert_int_equal(updates, 24 + searching + 1);
+    assert_near(share_below_zero(&belief->smc), 0.5, 0.2);
+    cw_belief_destroy(belief);
+    tear_down(&b);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -233,6 +307,11 @@ int main(void)
         cmocka_unit_test(nothing_is_ok_after_a_break_or_a_restart_until_fresh_clicks_agree),
         cmocka_unit_test(light_that_fades_to_a_trickle_is_not_ok),
         cmocka_unit_test(tracking_covers_a_drifting_detuning_under_a_lock),
+        cmocka_unit_test(a_hurry_changes_no_posterior),
     };
-    return cmocka_run_group_tests(tests, build, clean_up);
+    const struct CMUnitTest two_peaks[] = {
+        cmocka_unit_test(a_search_in_a_hurry_finds_the_peak_that_the_particles_have_left),
+    };
+    return cmocka_run_group_tests(tests, build_one_side, clean_up) +
+           cmocka_run_group_tests(two_peaks, build_both_sides, clean_up);
 }

@@ -23,6 +23,9 @@ static const double PATIENT_UPDATES = 256, PATIENT_WINDOWS = 32, DOUBT = 0.005;
  * updates have none, and accumulated evidence grows little before it ends. */
 static const double HURRIED_UPDATES = 24;
 
+/* Of the waits between two updates. More doublings than these would spare little of a search. */
+static const double MOST_GROWTH = 32;
+
 /* The standard deviation of the brightness that is too much for an efficiency's wandering. */
 static const double WILD_WANDER = 0.3;
 
@@ -130,11 +133,28 @@ static bool advance_search(cw_belief *self)
     return true;
 }
 
+/* Evidence that has multiplied, as it does while the first search runs, is too much to follow in
+ * one go. In a hurry it is taken in by doublings, which spares another search. */
+static bool follow(cw_belief *self, const cw_target *target, double growth)
+{
+    const double dispersion = self->target.dispersion;
+    const bool by_doublings = self->is_hurried && growth > 2 && growth < MOST_GROWTH;
+    bool followed = true;
+    for (int halvings = by_doublings ? ilogb(growth) : 0; followed && halvings >= 0; halvings--) {
+        self->target.dispersion = ldexp(dispersion, halvings);
+        followed = cw_smc_follow(&self->smc, target);
+    }
+    self->target.dispersion = dispersion;
+    return followed;
+}
+
 static void sample(cw_belief *self)
 {
     const cw_target target = cw_target_for_sampler(&self->target);
+    const double growth = self->pool.waits / self->sampled_waits;
+    self->sampled_waits = self->pool.waits;
     self->target.dispersion = dispersion_of(self);
-    if (self->sampled && advance_search(self) && cw_smc_follow(&self->smc, &target)) {
+    if (self->sampled && advance_search(self) && follow(self, &target, growth)) {
         self->followed++;
         return;
     }
@@ -186,8 +206,11 @@ void cw_belief_update(cw_belief *self)
         if (!self->stated_drift)
             self->scatter = cw_scores_dispersion(&self->scores);
         const bool tracks = self->stated_drift && pass + 1 < MOST_PASSES;
+        /* Nobody acts on a misfit, so in a hurry its width may lag by an update. */
+        const bool may_lag = self->is_hurried && self->fit.misfit;
         if ((!tracks || settle_tracking(self)) &&
-            within_factor(dispersion_of(self), self->target.dispersion, DISPERSION_SETTLED))
+            (may_lag ||
+             within_factor(dispersion_of(self), self->target.dispersion, DISPERSION_SETTLED)))
             break;
     }
 }

@@ -28,8 +28,9 @@ typedef struct cw_belief {
     double scatter;      /* the sandwich ratio */
     double log_evidence; /* relative to a perfect fit, from the last start without widening */
     bool sampled, is_ambiguous;
-    double sampled_at_s; /* where the last search's evidence ended, on the history's clock */
-    double followed;     /* updates since then */
+    double sampled_waits; /* behind the particles */
+    double sampled_at_s;  /* where the last search's evidence ended, on the history's clock */
+    double followed;      /* updates since then */
 } cw_belief;
 
 /* The history and the prior are borrowed. On failure *out may still need destroying. */
