@@ -15,6 +15,7 @@ PERIOD_PS = 12_500
 SYNC, OVERFLOW = 64, 127  # the top seven bits of a HydraHarp record
 ATOM = {"delta": "1.33"}
 LATE_ATOM = {**ATOM, "detector.splitter": "0.5", "detector.delay.1": "20 us"}  # 5 mean waits
+DIM_ATOM, USUAL_POINTS = {**ATOM, "detector.efficiency": "0.71"}, (16, 11, 9)
 NV = {"pump": "100 MHz", "shelving": "5 MHz", "recovery": "4 MHz", "efficiency": "2 %",
       "dark_rate": "10 kHz"}
 DOT = {"lifetime": "800 ps", "efficiency": "1 %", "splitter": "0.5", "jitter": "50 ps",
@@ -29,6 +30,10 @@ class Stream:
     path: Path
     flags: tuple[str, ...] = ()
     clicks: int = CLICKS
+
+
+def sets(entries: list[str]) -> list[str]:
+    return [word for entry in entries for word in ("--set", entry)]
 
 
 def sim_uri(name: str, truth: dict[str, str]) -> str:
@@ -47,6 +52,16 @@ def fitted_library(scratch: Path, name: str, truth: dict[str, str]) -> Path:
     if not path.exists():
         output(PROGRAM, "fit", REFERENCE / f"{name}.ini", "-o", path, "--source",
                simulate(scratch / "sample.ptu", name, truth, 1_000_000))
+    return path
+
+
+def atom_library(scratch: Path, points: tuple[int, int, int], records: int = 200) -> Path:
+    """With so many points for `delta`, `rabi` and `efficiency`."""
+    path = scratch / f"atom-{'x'.join(map(str, points))}.cwlib"
+    ranges = "delta=0:3", "rabi=1:3", "efficiency=0.4:1"
+    if not path.exists():
+        output(PROGRAM, "build", REFERENCE / "atom.ini", "--set", f"library.records={records}",
+               *sets([f"infer.{r}:{n}" for r, n in zip(ranges, points)]), "-o", path)
     return path
 
 

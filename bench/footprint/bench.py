@@ -9,7 +9,8 @@ import zmq
 
 from common import PROGRAM, REFERENCE, Row, library, output
 from live import ask, connect, free_endpoint, resident_mb
-from streams import DOT, LATE_ATOM, NV, fitted_library, sim_uri
+from streams import (DIM_ATOM, DOT, LATE_ATOM, NV, USUAL_POINTS, atom_library, fitted_library,
+                     sim_uri)
 
 CLICKS, IDLE_S = 4_000_000, 5
 ATOM = REFERENCE / "atom.ini"
@@ -66,6 +67,8 @@ def measure(scratch: Path) -> list[Row]:
     benches = [
         ("an atom on a grid", atom, [steady]),
         ("the atom with `--delays`", atom, [sim_uri("atom", LATE_ATOM), "--delays", "1=-20us"]),
+        ("the atom with three unknowns", atom_library(scratch, USUAL_POINTS),
+         [sim_uri("atom", DIM_ATOM)]),
         ("an NV centre with no grid", fitted_library(scratch, "nv", NV), [sim_uri("nv", NV)]),
         ("a pulsed dot with no grid and `--delays`", fitted_library(scratch, "dot", DOT),
          [sim_uri("dot", DOT), "--delays", "1=10ps"]),

@@ -11,10 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from common import BUILD, PROGRAM, Row, library, output
-from streams import ATOM, CLICKS, cache, header_size, millions, ptu
+from streams import (ATOM, CLICKS, DIM_ATOM, USUAL_POINTS, atom_library, cache, header_size,
+                     millions, ptu, simulate)
 
 BATCH = 100_000
 REPEATS = 5
+SHORTER = 10  # by so much is the file for three unknowns
 
 
 def bare_seconds(path: Path, offset: int, style: str, last_ps: int) -> float:
@@ -51,14 +53,14 @@ def run_seconds(scratch: Path, path: Path, mode: str) -> float:
     return seconds
 
 
-def json_seconds(scratch: Path, path: Path, mode: str) -> float:
+def json_seconds(lib: Path, path: Path, mode: str, clicks: int = CLICKS) -> float:
     """With the default batch, through a pipe to a reader that only counts the lines."""
-    command = [str(word) for word in (PROGRAM, "run", "--library", library(scratch, "atom"),
-                                      "--source", path, "--json", "--mode", mode)]
+    command = [str(word) for word in (PROGRAM, "run", "--library", lib, "--source", path, "--json",
+                                      "--mode", mode)]
     start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as run:
         lines = int(subprocess.check_output(["wc", "-l"], stdin=run.stdout))
-    assert lines == CLICKS // 200
+    assert lines == clicks // 200
     return time.perf_counter() - start
 
 
@@ -66,15 +68,18 @@ def measure(scratch: Path) -> list[Row]:
     path = ptu(scratch / "throughput.ptu", "atom", ATOM).path
     offset = header_size(path)
     last_ps = json.loads(output(PROGRAM, "info", path, "--json"))["last_ps"]
-    library(scratch, "atom")
+    atom, three = library(scratch, "atom"), atom_library(scratch, USUAL_POINTS)
+    dim = simulate(scratch / "dim.ptu", "atom", DIM_ATOM, CLICKS // SHORTER)
     contenders: dict[str, Callable[[], float]] = {
         "branching": lambda: bare_seconds(path, offset, "branching", last_ps),
         "branch-free": lambda: bare_seconds(path, offset, "branch-free", last_ps),
         "window": lambda: run_seconds(scratch, path, "window"),
         "accumulate": lambda: run_seconds(scratch, path, "accumulate"),
         "NumPy": lambda: numpy_seconds(path, offset, last_ps),
-        "window JSON": lambda: json_seconds(scratch, path, "window"),
-        "track JSON": lambda: json_seconds(scratch, path, "track"),
+        "window JSON": lambda: json_seconds(atom, path, "window"),
+        "track JSON": lambda: json_seconds(atom, path, "track"),
+        "track with three unknowns JSON":
+            lambda: SHORTER * json_seconds(three, dim, "track", CLICKS // SHORTER),
     }
     # Taking turns gives each the same share of whatever else the machine is doing.
     rate = dict.fromkeys(contenders, 0.0)
@@ -88,6 +93,6 @@ def measure(scratch: Path) -> list[Row]:
              for mode in ("window", "accumulate")
              for baseline in (bare, ("NumPy decoding", rate["NumPy"]))]
     pairs += [(f"the same, {mode}, with a line of JSON for every 200 clicks", rate[f"{mode} JSON"],
-               bare) for mode in ("window", "track")]
+               bare) for mode in ("window", "track", "track with three unknowns")]
     return [Row(work, millions(ours), f"{name}: {millions(base)}", f"{ours / base:.2f}")
             for work, ours, (name, base) in pairs]

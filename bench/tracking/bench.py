@@ -9,14 +9,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from common import BUILD, PROGRAM, REFERENCE, Row, library, output
+from streams import USUAL_POINTS, atom_library, sets
 
 ATOM = REFERENCE / "atom.ini"
-THREE = ["infer.delta=0:3:16", "infer.rabi=1:3:11", "infer.efficiency=0.4:1:9",
-         "library.records=200"]
-LARGER = ["infer.delta=0:3:21", "infer.rabi=1:3:11", "infer.efficiency=0.4:1:11",
-          "library.records=1000"]
-LARGEST = ["infer.delta=0:3:21", "infer.rabi=1:3:21", "infer.efficiency=0.4:1:21",
-           "library.records=200"]
 WINDOW = 200
 JUDGED_BATCH = 97  # a prime, so that posteriors fall anywhere in a step of the filter
 SETTLING = 2000  # clicks that are not judged
@@ -48,10 +43,6 @@ THREE_UNKNOWNS = [
     Stream("jumps", {"delta": "jumps(40 ms, 0.3, 2.7)", "rabi": "jumps(40 ms, 1.2, 2.8)",
                      "efficiency": "jumps(40 ms, 0.46, 0.94)"}),
 ]
-
-
-def sets(entries: list[str]) -> list[str]:
-    return [word for entry in entries for word in ("--set", entry)]
 
 
 def simulate(scratch: Path, stream: Stream, clicks: int) -> Path:
@@ -140,13 +131,10 @@ def rows_of(lib: Path, path: Path, stream: Stream) -> Iterator[Row]:
 def measure(scratch: Path) -> Iterator[Row]:
     for stream in ONE_UNKNOWN:
         yield from rows_of(library(scratch, "atom"), simulate(scratch, stream, 10**6), stream)
-    for name, entries, streams in [("three", THREE, THREE_UNKNOWNS),
-                                   ("three-larger", LARGER, THREE_UNKNOWNS[1:2]),
-                                   ("three-largest", LARGEST, THREE_UNKNOWNS[1:2])]:
-        lib = scratch / f"{name}.cwlib"
-        if not lib.exists():
-            output(PROGRAM, "build", ATOM, *sets(entries), "-o", lib)
-        points = " x ".join(entry.rpartition(":")[2] for entry in entries[:3])
+    for points, records, streams in [(USUAL_POINTS, 200, THREE_UNKNOWNS),
+                                     ((21, 11, 11), 1000, THREE_UNKNOWNS[1:2]),
+                                     ((21, 21, 21), 200, THREE_UNKNOWNS[1:2])]:
+        lib = atom_library(scratch, points, records)
         for stream in streams:
             for row in rows_of(lib, simulate(scratch, stream, 4 * 10**5), stream):
-                yield replace(row, work=f"{row.work}, on {points} points")
+                yield replace(row, work=f"{row.work}, on {' x '.join(map(str, points))} points")

@@ -10,7 +10,6 @@
 #include <string.h>
 
 enum {
-    RING_BLOCKS = 560,  /* 25 ms at 90 million clicks a second */
     WAKING_BLOCKS = 16, /* about one write's worth */
     FLUSH_NS = 100000000,
 };
@@ -73,7 +72,7 @@ cw_status cw_recorder_open(const char *path, bool overwrite, bool may_wait,
     *r = (cw_recorder){.monitor = monitor, .may_wait = may_wait};
     const unsigned flags = CW_WRITE_IN_PLACE | (overwrite ? CW_WRITE_OVERWRITE : 0);
     cw_status status =
-        cw_ring_create(may_wait ? CW_SHALLOW_RING : RING_BLOCKS, false, &r->ring, err);
+        cw_ring_create(may_wait ? CW_SHALLOW_RING : CW_RECORDER_BLOCKS, false, &r->ring, err);
     if (status == CW_OK)
         status = cw_writer_open(path, flags, &r->writer, err);
     if (status == CW_OK)

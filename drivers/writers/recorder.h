@@ -6,6 +6,8 @@
 #include "base/error.h"
 #include "base/monitor.h"
 
+#define CW_RECORDER_BLOCKS 560 /* in its ring: 25 ms at 90 million clicks a second */
+
 typedef struct cw_recorder cw_recorder;
 
 /* The extension picks the format, as for cw_writer_open. With `may_wait`, which suits a source

@@ -30,20 +30,23 @@ struct cw_summary {
     axis_summary axis[CW_MAX_AXES];
     const cw_marginal *marginals[CW_MAX_AXES];
     double covariance[CW_MAX_AXES * CW_MAX_AXES];
-    double *joint, *scratch; /* [point] */
+    double *joint;           /* [point] */
+    double *folded, *moment; /* scratch, for the points of all axes but the first */
 };
 
 cw_status cw_summary_create(const cw_grid *grid, cw_summary **out, cw_error *err)
 {
-    size_t size = 2 * grid->points;
+    const size_t slab = grid->points / grid->axis[0].points;
+    size_t size = grid->points + 2 * slab;
     for (size_t a = 0; a < grid->axes; a++)
         size += 3 * grid->axis[a].points;
     cw_summary *summary = *out = cw_calloc_touched(1, sizeof *summary + size * sizeof(double));
     if (!summary)
         return CW_NO_MEMORY(err);
     summary->joint = (double *)(summary + 1);
-    summary->scratch = summary->joint + grid->points;
-    double *next = summary->scratch + grid->points;
+    summary->folded = summary->joint + grid->points;
+    summary->moment = summary->folded + slab;
+    double *next = summary->moment + slab;
     for (size_t a = 0; a < grid->axes; a++) {
         summary->marginals[a] = &summary->axis[a].marginal;
         summary->axis[a].probability = grid->axes == 1 ? summary->joint : next;
@@ -305,9 +308,9 @@ static void describe(cw_summary *summary, const cw_grid *grid, cw_posterior *out
             out->flags |= CW_FLAG_AMBIGUOUS;
         summary->covariance[b * n + b] = s->marginal.sd * s->marginal.sd;
         if (b + 1 < n) {
-            find_covariances(summary, grid, b, values, summary->scratch + grid->points / 2);
-            fold(values, grid->axis[b].points, grid->axis[b].stride, NULL, summary->scratch);
-            values = summary->scratch;
+            find_covariances(summary, grid, b, values, summary->moment);
+            fold(values, grid->axis[b].points, grid->axis[b].stride, NULL, summary->folded);
+            values = summary->folded;
         }
     }
     out->dimensions = n;

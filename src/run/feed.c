@@ -4,12 +4,11 @@
 #include <string.h>
 
 enum {
-    LIVE_BLOCKS = 1120, /* 32 MB: 51 ms at 90 million clicks a second */
-    LEAN_BLOCKS = LIVE_BLOCKS / 2,
     STOP_CHECK_NS = 20000000
 };
 
-cw_status cw_feed_open(cw_feed *feed, cw_source *source, bool lean, bool busy_poll, cw_error *err)
+cw_status cw_feed_open(cw_feed *feed, cw_source *source, size_t live_blocks, bool busy_poll,
+                       cw_error *err)
 {
     feed->source = source;
     feed->kind = cw_source_kind_of(source);
@@ -17,7 +16,6 @@ cw_status cw_feed_open(cw_feed *feed, cw_source *source, bool lean, bool busy_po
     if (!feed->scratch)
         return CW_NO_MEMORY(err);
     memset(feed->scratch, 0, sizeof(cw_block));
-    const size_t live_blocks = lean ? LEAN_BLOCKS : LIVE_BLOCKS;
     return cw_ring_create(feed->kind == CW_SOURCE_LIVE ? live_blocks : CW_SHALLOW_RING, busy_poll,
                           &feed->ring, err);
 }

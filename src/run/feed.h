@@ -25,9 +25,10 @@ typedef struct cw_feed {
     cw_error err;
 } cw_feed;
 
-/* A zeroed feed may be closed, as may one that failed to open. It borrows the source.
- * A `lean` one leaves some of a run's memory for the ring of a recorder. */
-cw_status cw_feed_open(cw_feed *feed, cw_source *source, bool lean, bool busy_poll, cw_error *err);
+/* A zeroed feed may be closed, as may one that failed to open. It borrows the source. The ring has
+ * `live_blocks` if the source cannot wait. */
+cw_status cw_feed_open(cw_feed *feed, cw_source *source, size_t live_blocks, bool busy_poll,
+                       cw_error *err);
 void cw_feed_close(cw_feed *feed);
 
 cw_status cw_feed_start(cw_feed *feed, cw_error *err);

@@ -45,12 +45,22 @@ static cw_status open_both_ends(cw_pipeline *pipeline, const char *uri, cw_confi
     return status;
 }
 
+/* A live source's ring gets what the rest of the run leaves of 64 MB. */
+static size_t live_blocks(const cw_pipeline *pipeline, cw_config *settings)
+{
+    enum {
+        ALL = 1120,      /* 32 MB: 51 ms at 90 million clicks a second */
+        FINE_GRIDS = 200 /* those of several unknowns */
+    };
+    return ALL - (cw_config_find(settings, "run", "record") ? CW_RECORDER_BLOCKS : 0) -
+           (pipeline->engine.library->grid.axes > 1 ? FINE_GRIDS : 0);
+}
+
 static cw_status open_loop(cw_pipeline *pipeline, cw_config *settings, cw_error *err)
 {
     cw_loop *loop = &pipeline->loop;
-    const bool records = cw_config_find(settings, "run", "record");
-    CW_TRY(cw_feed_open(&pipeline->feed, pipeline->source, records, pipeline->realtime.busy_poll,
-                        err));
+    CW_TRY(cw_feed_open(&pipeline->feed, pipeline->source, live_blocks(pipeline, settings),
+                        pipeline->realtime.busy_poll, err));
     cw_calls_init(&loop->calls, pipeline->feed.ring);
     loop->report.feed = loop->feed = &pipeline->feed;
     loop->report.engine = loop->engine = &pipeline->engine;

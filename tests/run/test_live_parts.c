@@ -42,7 +42,7 @@ TEST(a_live_source_drops_and_each_gap_counts_exactly_what_is_missing)
     cw_feed feed = {0};
     t.source = open_laser(&settings, "no");
     cw_source *source = open_laser(&settings, "yes");
-    assert_ok(cw_feed_open(&feed, source, false, false, NULL));
+    assert_ok(cw_feed_open(&feed, source, 1000, false, NULL));
     assert_ok(cw_feed_start(&feed, NULL));
     while (!atomic_load(&feed.overflowed))
         usleep(1000);

@@ -36,7 +36,6 @@ struct cw_refinement {
     cw_segments segments[CW_MAX_AXES]; /* of the grid that `log_posterior` lies on */
     double *log_prior, *log_width;     /* density and cell size on the library's grid */
     double *log_posterior;
-    double *mode;
     double line[CW_MAX_AXIS_POINTS];
 };
 
@@ -65,12 +64,11 @@ static cw_status allocate(cw_refinement *refinement, cw_error *err)
     CW_TRY(cw_fine_grid_init(&refinement->fine_grid, refinement->interpolant, points, err));
     CW_TRY(cw_summary_create(&refinement->fine_grid.grid, &refinement->fine_summary, err));
     const size_t either = CW_MAX(grid->points, refinement->fine_grid.grid.points);
-    refinement->log_prior = cw_calloc_touched(2 * (grid->points + either) + 1, sizeof(double));
+    refinement->log_prior = cw_calloc_touched(2 * grid->points + either + 1, sizeof(double));
     if (!refinement->log_prior)
         return CW_NO_MEMORY(err);
     refinement->log_width = refinement->log_prior + grid->points;
     refinement->log_posterior = refinement->log_width + grid->points;
-    refinement->mode = refinement->log_posterior + either;
     cw_refinement_prior_changed(refinement);
     return cw_summary_create(grid, &refinement->coarse_summary, err);
 }
@@ -240,8 +238,9 @@ static void level_segments(cw_refinement *refinement, const cw_theta *best,
 }
 
 /* Raises each separate peak towards the highest, by as much as noise in the fit could explain.
- * Otherwise a long run would settle, falsely, which of two indistinguishable values is true. */
-static void lift_modes(cw_refinement *refinement, double allowance)
+ * Otherwise a long run would settle, falsely, which of two indistinguishable values is true.
+ * `mode` is scratch, for each point. */
+static void lift_modes(cw_refinement *refinement, double allowance, double *mode)
 {
     const cw_grid *grid = &refinement->fine_grid.grid;
     size_t modes = 1;
@@ -250,11 +249,11 @@ static void lift_modes(cw_refinement *refinement, double allowance)
         if (segments->count == 1)
             continue;
         if (modes == 1)
-            memset(refinement->mode, 0, grid->points * sizeof *refinement->mode);
+            memset(mode, 0, grid->points * sizeof *mode);
         for (size_t s = 0; s < segments->count; s++)
             for (size_t i = segments->first[s]; i <= segments->last[s]; i++)
                 refinement->line[i] = (double)(s * modes);
-        cw_add_along(grid, a, refinement->line, refinement->mode);
+        cw_add_along(grid, a, refinement->line, mode);
         modes *= segments->count;
     }
     if (modes == 1)
@@ -263,12 +262,10 @@ static void lift_modes(cw_refinement *refinement, double allowance)
     for (size_t i = 0; i < MAX_MODES; i++)
         height[i] = -1e300;
     for (size_t p = 0; p < grid->points; p++)
-        height[(size_t)refinement->mode[p]] =
-            fmax(height[(size_t)refinement->mode[p]], refinement->log_posterior[p]);
+        height[(size_t)mode[p]] = fmax(height[(size_t)mode[p]], refinement->log_posterior[p]);
     const double highest = cw_largest(height, modes);
     for (size_t p = 0; p < grid->points; p++)
-        refinement->log_posterior[p] +=
-            fmin(allowance, highest - height[(size_t)refinement->mode[p]]);
+        refinement->log_posterior[p] += fmin(allowance, highest - height[(size_t)mode[p]]);
 }
 
 /* How far below its top a segment must reach, so that it holds the peak once the score bias is out.
@@ -299,7 +296,7 @@ static cw_theta refine(cw_refinement *refinement, cw_likelihood likelihood, size
     for (size_t a = 0; a < grid->axes; a++)
         refinement->segments[a] = (cw_segments){1, {0}, {grid->axis[a].points - 1}};
 
-    const double *sampled = NULL;
+    double *sampled = NULL;
     refinement->fine_points = usual_points[grid->axes];
     for (size_t round = 0; round < MAX_ROUNDS; round++) {
         cw_segments found[CW_MAX_AXES] = {{0}};
@@ -321,7 +318,7 @@ static cw_theta refine(cw_refinement *refinement, cw_likelihood likelihood, size
     const double resolvable = weight * RIDGE_CURVATURE / ridge_sharpness(refinement, grid, top);
     weight = fmin(cw_tempering_power(tempering, waits), resolvable);
     weigh_fine_grid(refinement, sampled, weight);
-    lift_modes(refinement, weight * allowance);
+    lift_modes(refinement, weight * allowance, sampled);
     level_segments(refinement, &best, &likelihood, weight);
     return best;
 }
