@@ -8,7 +8,7 @@ from pathlib import Path
 import zmq
 
 from common import PROGRAM, REFERENCE, Row, library, output
-from live import ask, connect, free_endpoint, resident_mb
+from running import ask, connect, free_endpoint, resident_mb
 from streams import (DIM_ATOM, DOT, LATE_ATOM, NV, USUAL_POINTS, atom_library, fitted_library,
                      sim_uri)
 

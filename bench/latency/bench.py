@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from common import BUILD, PROGRAM, REFERENCE, Row, library
-from live import free_endpoint
+from running import free_endpoint
 
 ROUNDS, WARM_UP = 4000, 300
 CPU = str(max(os.sched_getaffinity(0)))

@@ -14,7 +14,7 @@ from pathlib import Path
 import zmq
 
 from common import BUILD, PROGRAM, Row, library
-from live import ask, connect, free_endpoint, resident_mb
+from running import ask, connect, free_endpoint, resident_mb
 from streams import DOT, NV, fitted_library, sim_uri
 
 CLICKS = int(float(os.environ.get("CLICKWISE_SOAK_CLICKS", "1e10")))
