@@ -7,7 +7,7 @@ import sys
 from xml.etree import ElementTree
 
 # clickwise owns these and hands out pointers, so no program relies on their size.
-MAY_GROW = {"cw_posterior", "cw_marginal", "cw_chunk"}
+MAY_GROW = {"cw_posterior", "cw_marginal", "cw_chunk", "cw_fit_result", "cw_fit_histogram"}
 
 
 def growing(root: ElementTree.Element) -> list[ElementTree.Element]:

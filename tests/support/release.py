@@ -18,6 +18,7 @@ from harness import DATA, REFERENCE
 LIBRARY = DATA / "libraries" / "version-1.cwlib"
 STREAM = REFERENCE / "atom-stream.csv"
 CLICKS = 3000
+ARRAYS = {"grid", "probability", "covariance", "from_ps", "to_ps", "count", "value"}
 
 
 def call(*command, **options):
@@ -33,8 +34,8 @@ def output(*command, **options):
 def json_lines(text):
     """With arrays of numbers cut to their first, which still shows their type."""
     def brief(fields):
-        return {key: value[:1] if key in ("grid", "probability") and isinstance(value, list)
-                else value for key, value in fields.items()}
+        return {key: value[:1] if key in ARRAYS and isinstance(value, list) else value
+                for key, value in fields.items()}
     return [json.loads(line, object_hook=brief) for line in text.splitlines() if line[:1] == "{"]
 
 
@@ -46,7 +47,7 @@ def flags(program):
 
 def commands(release, program, folder):
     """The exit status and the messages of each line of commands.txt, in order."""
-    shutil.copytree(release / "config", folder / "config")
+    shutil.copytree(release, folder, dirs_exist_ok=True)
     for name, path in {"old.cwlib": LIBRARY, "old.shard": LIBRARY.with_suffix(".shard"),
                        "stream.csv": STREAM}.items():
         shutil.copy(path, folder / name)
@@ -62,15 +63,21 @@ def commands(release, program, folder):
 
 
 def mean_wait_ps(config, program, folder):
-    """With the unknown in the middle of its range. A small share of its library is built too."""
-    name, low, high, points = re.search(r"^(\w+) = (\S+) : (\S+) : (\d+)", config.read_text(),
-                                        re.M).groups()
-    output(program, "build", config, "--set", "library.records=4", "--shard", f"0/{points}",
-           "-o", folder / "shard")
-    middle = (float(low) + float(high)) / 2
-    last = output(program, "simulate", config, "--set", f"{name}={middle}", "--clicks", CLICKS,
-                  "-o", "-").split()[-1]
-    return int(last.split(",")[0]) / CLICKS
+    """With a grid's unknown in the middle of its range; a small share of its library is built too.
+    With no grid, the unknowns are at a tenth of their upper ends, and there are clicks enough for
+    over a thousand of a blinking emitter's spells."""
+    text = config.read_text()
+    if grid := re.search(r"^(\w+) = (\S+) : (\S+) : (\d+)", text, re.M):
+        name, low, high, points = grid.groups()
+        output(program, "build", config, "--set", "library.records=4", "--shard", f"0/{points}",
+               "-o", folder / "shard")
+        values, clicks = [f"{name}={(float(low) + float(high)) / 2}"], CLICKS
+    else:
+        ranges = re.findall(r"^([\w.]+) = [^:;\n]+ : ([^;\n]+)", text, re.M)
+        values, clicks = [f"{name}=({high}) / 10" for name, high in ranges], 300 * CLICKS
+    sets = [word for value in values for word in ("--set", value)]
+    output(program, "simulate", config, *sets, "--clicks", clicks, "-o", folder / "made.ptu")
+    return json.loads(output(program, "info", folder / "made.ptu", "--json"))["last_ps"] / clicks
 
 
 def c_program(release, headers, build, folder):
@@ -82,7 +89,7 @@ def c_program(release, headers, build, folder):
            "-o", folder / "stubs.so", input=stubs)
     output("cc", "-Wall", "-Werror", "-I", headers, release / "program.c", folder / "stubs.so",
            "-o", folder / "program")
-    return json_lines(output(folder / "program", LIBRARY, STREAM,
+    return json_lines(output(folder / "program", LIBRARY, STREAM, cwd=release,
                              env={"LD_LIBRARY_PATH": str(build)}))
 
 
