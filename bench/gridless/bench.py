@@ -1,4 +1,5 @@
-"""An NV centre with six unknowns and no grid: `fit`, one live posterior, and tracking."""
+"""An NV centre with six unknowns and no grid: `fit`, one live posterior, and tracking. Beside it,
+a live posterior of each other ready emitter."""
 import json
 import time
 from collections.abc import Iterator
@@ -7,15 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from common import BUILD, PROGRAM, REFERENCE, Row, cpu_timed, library, output
+from common import BUILD, PROGRAM, REFERENCE, ROOT, Row, cpu_timed, library, output
 from gridless.chain import NAMES, Chain, benches, emitters, sample
-from streams import cache, millions, sim_uri, simulate
+from streams import cache, millions, sets, sim_uri, simulate
 
 WINDOW, CLICKS, SEEDS = 1_000_000, 100_000_000, 12
 READS = ("window", 20_000), ("window", WINDOW), ("accumulate", WINDOW), ("track", WINDOW)
 STEADY = {"pump": "80", "shelving": "8", "recovery": "4", "efficiency": "1", "dark_rate": "10"}
 DRIFTING = {**STEADY, "schedule.recovery": "walk(0.1, 5 s, 2, 8)",
             "schedule.pump": "walk(2, 5 s, 50, 120)"}
+READY = {"nv": ["pump=80 MHz", "shelving=8 MHz", "recovery=4 MHz", "efficiency=1%",
+                "dark_rate=10 kHz"],
+         "ion": ["delta=20 MHz", "rabi=35 MHz", "efficiency=0.33%"],
+         "nv-five-level": ["pump=40 MHz", "singlet_lifetime=250 ns", "efficiency=1%"],
+         "blinking-dot": ["pump=600 MHz", "on_time=1 ms", "off_time=2 ms", "efficiency=0.1%"],
+         "molecule": ["pump=60 MHz", "crossing=20 kHz", "triplet_lifetime=200 us", "efficiency=1%"]}
 
 
 def effective_samples(messages: list[dict[str, Any]]) -> float:
@@ -42,17 +49,38 @@ def fit_beside_emcee(scratch: Path) -> tuple[Row, Chain]:
                f"{chain.seconds(samples) / seconds:.0f}x"), chain
 
 
+def posterior_ms(built: Path, path: Path, mode: str, batch: int) -> Any:
+    text = output(BUILD / "bench" / "stream", built, path, batch, f"mode={mode}")
+    return np.loadtxt(text.splitlines())[:, 1] / 1e3
+
+
+def summary(ms: Any) -> str:
+    return f"median {np.median(ms):.2f} ms, mean {ms.mean():.2f}, longest {ms.max():.0f}"
+
+
 def posteriors(scratch: Path, chain: Chain) -> Iterator[Row]:
     """768 weighted particles are worth 400 independent ones or more."""
     path = simulate(scratch / "steady.ptu", "nv", STEADY, CLICKS)
     for mode, batch in READS:
-        text = output(BUILD / "bench" / "stream", library(scratch, "nv"), path, batch,
-                      f"mode={mode}")
-        ms = np.loadtxt(text.splitlines())[:, 1] / 1e3
-        yield Row(f"a posterior in mode `{mode}`, after {batch:,} clicks",
-                  f"median {np.median(ms):.2f} ms, mean {ms.mean():.2f}, longest {ms.max():.0f}",
+        ms = posterior_ms(library(scratch, "nv"), path, mode, batch)
+        yield Row(f"a posterior in mode `{mode}`, after {batch:,} clicks", summary(ms),
                   f"emcee, for 400 samples: {chain.seconds(400):.1f} s",
                   f"{chain.seconds(400) * 1e3 / ms.mean():,.0f}x")
+    path.unlink()
+
+
+def ready_emitters(scratch: Path) -> Iterator[Row]:
+    path, built, mean_ms = scratch / "ready.ptu", scratch / "ready.cwlib", {}
+    for name, truth in READY.items():
+        config = ROOT / "config" / f"{name}.ini"
+        output(PROGRAM, "build", config, "-o", built)
+        output(PROGRAM, "simulate", config, *sets(truth), "--clicks", CLICKS, "-o", path)
+        for mode in "window", "track":
+            ms = posterior_ms(built, path, mode, WINDOW)
+            mean_ms[name, mode] = ms.mean()
+            yield Row(f"a posterior of `config/{name}.ini` in mode `{mode}`", summary(ms),
+                      f"nv.ini: mean {mean_ms['nv', mode]:.2f} ms",
+                      f"{ms.mean() / mean_ms['nv', mode]:.1f} times as long")
     path.unlink()
 
 
@@ -84,4 +112,5 @@ def measure(scratch: Path) -> Iterator[Row]:
     row, chain = fit_beside_emcee(scratch)
     yield row
     yield from posteriors(scratch, chain)
+    yield from ready_emitters(scratch)
     yield tracking(scratch)
