@@ -10,6 +10,7 @@ import numpy as np
 
 from common import BUILD, PROGRAM, REFERENCE, ROOT, Row, cpu_timed, library, output
 from gridless.chain import NAMES, Chain, benches, emitters, sample
+from ready.models import READY
 from streams import cache, millions, sets, sim_uri, simulate
 
 WINDOW, CLICKS, SEEDS = 1_000_000, 100_000_000, 12
@@ -17,12 +18,6 @@ READS = ("window", 20_000), ("window", WINDOW), ("accumulate", WINDOW), ("track"
 STEADY = {"pump": "80", "shelving": "8", "recovery": "4", "efficiency": "1", "dark_rate": "10"}
 DRIFTING = {**STEADY, "schedule.recovery": "walk(0.1, 5 s, 2, 8)",
             "schedule.pump": "walk(2, 5 s, 50, 120)"}
-READY = {"nv": ["pump=80 MHz", "shelving=8 MHz", "recovery=4 MHz", "efficiency=1%",
-                "dark_rate=10 kHz"],
-         "ion": ["delta=20 MHz", "rabi=35 MHz", "efficiency=0.33%"],
-         "nv-five-level": ["pump=40 MHz", "singlet_lifetime=250 ns", "efficiency=1%"],
-         "blinking-dot": ["pump=600 MHz", "on_time=1 ms", "off_time=2 ms", "efficiency=0.1%"],
-         "molecule": ["pump=60 MHz", "crossing=20 kHz", "triplet_lifetime=200 us", "efficiency=1%"]}
 
 
 def effective_samples(messages: list[dict[str, Any]]) -> float:
@@ -70,17 +65,20 @@ def posteriors(scratch: Path, chain: Chain) -> Iterator[Row]:
 
 
 def ready_emitters(scratch: Path) -> Iterator[Row]:
-    path, built, mean_ms = scratch / "ready.ptu", scratch / "ready.cwlib", {}
-    for name, truth in READY.items():
+    """The first is the baseline of the others."""
+    path, built = scratch / "ready.ptu", scratch / "ready.cwlib"
+    baseline: dict[str, tuple[str, float]] = {}
+    for name, emitter in READY.items():
         config = ROOT / "config" / f"{name}.ini"
+        truth = [f"{key}={unknown.stated_truth()}" for key, unknown in emitter.unknowns.items()]
         output(PROGRAM, "build", config, "-o", built)
         output(PROGRAM, "simulate", config, *sets(truth), "--clicks", CLICKS, "-o", path)
         for mode in "window", "track":
             ms = posterior_ms(built, path, mode, WINDOW)
-            mean_ms[name, mode] = ms.mean()
+            first, first_ms = baseline.setdefault(mode, (name, ms.mean()))
             yield Row(f"a posterior of `config/{name}.ini` in mode `{mode}`", summary(ms),
-                      f"nv.ini: mean {mean_ms['nv', mode]:.2f} ms",
-                      f"{ms.mean() / mean_ms['nv', mode]:.1f} times as long")
+                      f"{first}.ini: mean {first_ms:.2f} ms",
+                      f"{ms.mean() / first_ms:.1f} times as long")
     path.unlink()
 
 

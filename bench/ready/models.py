@@ -72,6 +72,10 @@ class Unknown:
     b: float
     pinned: bool = False
 
+    def stated_truth(self) -> str:
+        """As a configuration writes it."""
+        return f"{self.truth} {self.unit}".replace("2pi", "* 2pi").strip()
+
     def log_prior(self, value: Array) -> Array:
         x = value / UNITS[self.unit]
         if self.prior == "normal":
